@@ -1,0 +1,1 @@
+"""Everything that genocall computes and stores."""

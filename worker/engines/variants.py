@@ -1,0 +1,95 @@
+"""Called variants as arrays: what callers make and writers read."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from worker.engines.arrays import Bytes, Flags, Int8s, Int32s, Ints, Records
+
+MAX_ALLELES = 4
+MISSING = -1  # an allele that was not called, or a number that is not known
+ABSENT = -2  # pads a genotype beyond its sample's ploidy
+
+# Bit i of a site's `filters` is the i-th of these.
+FILTERS = {
+    "LowQuality": "QUAL is below min_quality",
+    "StrandBias": "The alternate allele is on one strand, far more than the reference allele is",
+    "ReadEndBias": "The alternate allele is seen only near the ends of reads",
+    "LowMappingQuality": "The reads with the alternate allele are mapped much less surely than the others",
+    "LowAlleleFraction": "Too small a share of the reads carries the alternate allele for the called genotype",
+    "MixedHaploid": "A haploid sample shows two alleles",
+}
+LOW_QUALITY, STRAND_BIAS, READ_END_BIAS, LOW_MAPPING_QUALITY, LOW_ALLELE_FRACTION, MIXED_HAPLOID = (
+    1 << bit for bit in range(len(FILTERS))
+)
+
+SITE = np.dtype(
+    [
+        ("position", "i8"),  # coordinate of REF's first base
+        ("text", "i8"),  # where the alleles' letters start, REF first, one after another
+        ("allele_lengths", "i4", (MAX_ALLELES,)),
+        ("allele_count", "i4"),  # with REF
+        ("filters", "i4"),
+        ("raw_depth", "i4"),  # over all samples, before bases were dropped
+        ("quality", "f4"),
+        ("segregating", "f4"),  # probability that the samples differ here. This and the rest are NaN when unknown
+        ("frequency", "f4"),  # maximum-likelihood frequency of the non-reference alleles
+        ("mapping_quality", "f4"),  # root mean square
+        ("strand_bias", "f4"),  # phred-scaled p of Fisher's exact test
+        ("position_bias", "f4"),  # rank-sum z of distance to the read's end; negative when the alternate is nearer
+        ("mapping_bias", "f4"),  # rank-sum z of mapping quality; negative when the alternate's is lower
+        ("from_haplotypes", "?"),
+        ("ambiguous_reference", "?"),  # the FASTA has an IUPAC code within REF
+    ],
+    align=True,
+)
+
+
+class Variants(NamedTuple):
+    sites: Records  # of SITE
+    text: Bytes
+    genotypes: Int8s  # [site, sample, highest ploidy]: allele indexes
+    genotype_quality: Int32s  # [site, sample]
+    depth: Int32s  # [site, sample]: used reads
+    allele_depth: Int32s  # [site, sample, MAX_ALLELES]
+    likelihoods: Int32s  # [site, sample, n]: PL in VCF order, then MISSING
+    phase_set: Ints  # [site, sample]: coordinate of the set's first site, or MISSING when not phased
+
+
+def blank_variants(site_count: int, sample_count: int, highest_ploidy: int, text_length: int) -> Variants:
+    """Room for a kernel to fill. Above ploidy 2 a site has one alternate allele."""
+    cells = (site_count, sample_count)
+    return Variants(
+        np.zeros(site_count, SITE),
+        np.zeros(text_length, np.uint8),
+        np.full((*cells, highest_ploidy), ABSENT, np.int8),
+        np.full(cells, MISSING, np.int32),
+        np.zeros(cells, np.int32),
+        np.zeros((*cells, MAX_ALLELES), np.int32),
+        np.full((*cells, max(MAX_ALLELES * (MAX_ALLELES + 1) // 2, highest_ploidy + 1)), MISSING, np.int32),
+        np.full(cells, MISSING, np.int64),
+    )
+
+
+def take_variants(variants: Variants, chosen: Ints | Flags) -> Variants:
+    return variants._replace(**{name: getattr(variants, name)[chosen] for name in Variants._fields if name != "text"})
+
+
+def merge_variants(parts: Sequence[Variants]) -> Variants:
+    """All the parts' records in order of position; at one position, in the order of the parts."""
+    filled = [part for part in parts if len(part.sites)] or parts[:1]
+    if len(filled) == 1:
+        return filled[0]
+    # Naming the type spares numpy a slow comparison of the fields.
+    joined = Variants(*(np.concatenate(arrays, dtype=arrays[0].dtype) for arrays in zip(*filled, strict=True)))
+    text_starts = np.cumsum([0] + [len(part.text) for part in filled[:-1]])
+    joined.sites["text"] += np.repeat(text_starts, [len(part.sites) for part in filled])
+    return take_variants(joined, np.argsort(joined.sites["position"], kind="stable"))
+
+
+class Alleles(NamedTuple):
+    """Alleles that a user gave, as VCF records: known indels, known sites, or sites to genotype."""
+
+    sites: Records  # of SITE, in order of position; only the position and the alleles are filled
+    text: Bytes

@@ -1,0 +1,1 @@
+"""The rq worker, the queue, recovery and the embedded server."""

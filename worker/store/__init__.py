@@ -1,0 +1,1 @@
+"""Files and job records in the data folder."""
