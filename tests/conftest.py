@@ -1,0 +1,8 @@
+import pytest
+
+from worker.jobs.workspace import Workspace
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path)

@@ -1,0 +1,1 @@
+"""BAM, read without htslib: blocks, the header, records and our own index."""

@@ -1,0 +1,51 @@
+"""The header of an alignment file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from worker.formats.bam.bgzf import damaged
+
+_MAX_TEXT = 1 << 30
+_MAX_NAME = 1 << 16
+
+
+@dataclass(frozen=True)
+class ReadGroup:
+    id: str
+    sample: str | None
+    library: str | None
+    platform: str | None
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str
+    names: list[str]
+    lengths: list[int]
+
+    def lines(self, tag: str) -> list[dict[str, str]]:
+        """The fields of each line of one type, such as `@RG`."""
+        rows = (line.rstrip("\r ").split("\t") for line in self.text.split("\n") if line.startswith(tag + "\t"))
+        return [{field[:2]: field[3:] for field in row[1:]} for row in rows]
+
+    def read_groups(self) -> list[ReadGroup]:
+        groups = {line["ID"]: line for line in self.lines("@RG") if "ID" in line}
+        return [ReadGroup(name, g.get("SM") or None, g.get("LB") or None, g.get("PL")) for name, g in groups.items()]
+
+
+def read_header(take: Callable[[int], bytes]) -> Header:
+    """`take` gives exactly so many decompressed bytes, or raises."""
+
+    def number(what: str, limit: int) -> int:
+        if (value := int.from_bytes(take(4), "little")) > limit:
+            raise damaged(f"the header gives {value} as {what}")
+        return value
+
+    if take(4) != b"BAM\1":
+        raise damaged("it does not start as a BAM does")
+    text = take(number("its length", _MAX_TEXT)).rstrip(b"\0").decode(errors="replace")
+    names, lengths = [], []
+    for _ in range(number("the number of contigs", 2**30)):
+        names.append(take(number("the length of a name", _MAX_NAME)).rstrip(b"\0").decode(errors="replace"))
+        lengths.append(number("a contig's length", 2**31 - 1))
+    return Header(text, names, lengths)

@@ -1,0 +1,9 @@
+"""Open an alignment file of any format."""
+
+from worker.formats.bam.source import BamSource, Source
+from worker.formats.reference import Reference
+from worker.formats.stored import StoredFile
+
+
+def open_source(file: StoredFile, reference: Reference) -> Source:
+    return BamSource(file)

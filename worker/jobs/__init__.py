@@ -1,0 +1,1 @@
+"""Requests as three functions: plan shards, run one shard, merge."""

@@ -1,0 +1,12 @@
+"""The reads or pileup that a request names, behind one interface."""
+
+from typing import Any
+
+from worker.jobs.evidence.aligned import AlignedEvidence
+from worker.jobs.evidence.base import Evidence
+from worker.jobs.kind import Task
+
+
+def open_evidence(task: Task[Any]) -> Evidence:
+    """Cheap enough to call in every step. The request is an AlignmentRequest."""
+    return AlignedEvidence(task)
