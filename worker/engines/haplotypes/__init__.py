@@ -1,0 +1,1 @@
+"""Indels, and the SNPs near them, genotyped as pairs of haplotypes."""
