@@ -1,0 +1,60 @@
+"""The error model that a request chose. The request has ModelOptions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from worker.engines.allele_count import SitePrior
+from worker.engines.arrays import Ints
+from worker.engines.columns import Columns
+from worker.engines.models.base import Model
+from worker.engines.models.ranking import DEPTH_CAP
+from worker.engines.models.registry import MODELS, model_options
+from worker.jobs.evidence import open_evidence
+from worker.jobs.evidence.base import Evidence
+from worker.jobs.kind import Json, Task
+from worker.specs.errors import Notice, Problem
+
+
+def plan_model(task: Task[Any], evidence: Evidence) -> list[Notice]:
+    """Learn what the model needs. `load_model` works after this, in any step."""
+    warnings = []
+    if task.request.mapping_quality_mode == "product":
+        detail = (
+            "mapping_quality_mode product makes a base look better than its own quality, however doubtful its "
+            "mapping. It is here to reproduce Referee's --mapq; max is the sound choice."
+        )
+        warnings.append(Notice(code="mapping_quality_product", detail=detail))
+    return warnings
+
+
+def load_model(task: Task[Any]) -> Model:
+    request = task.request
+    options = {name: getattr(request, name) for name in model_options(request.model)}
+    return MODELS[request.model](sample_count=len(open_evidence(task).samples), **options)
+
+
+def check_calling(model: Model, highest_ploidy: int, prior: SitePrior | None = None) -> None:
+    """Refuse a ploidy that the model cannot do, and a theta that leaves no room for invariant sites."""
+    if highest_ploidy > model.highest_ploidy:
+        able = " or ".join(name for name, other in MODELS.items() if other.highest_ploidy >= highest_ploidy)
+        detail = f"The {model.name} model takes a ploidy of 1 or 2, not {highest_ploidy}. Set model to {able}."
+        raise Problem("unsupported_ploidy", detail, field="model")
+    if prior and prior.spectrum is None:
+        try:
+            prior.counts(highest_ploidy * model.sample_count)
+        except ValueError as error:
+            raise Problem("theta_too_large", f"{error}.", field="theta") from None
+
+
+def model_columns(task: Task[Any], evidence: Evidence, shard: Json, positions: Ints | None = None) -> Iterator[Columns]:
+    """As `evidence.columns`, with the request's `baq` applied."""
+    return evidence.columns(shard, positions)
+
+
+def sampling_warnings(sampled_cells: int) -> list[Notice]:
+    """For the sum of `Model.sampled_cells`, which a summary shows as `sampled_columns`."""
+    detail = (
+        f"{sampled_cells:,} columns have more than {DEPTH_CAP} bases of one sample, so their likelihoods come from an "
+        f"even sample of {DEPTH_CAP}. DP and AD count every base. The gatk and independent models use them all."
+    )
+    return [Notice(code="deep_columns_sampled", detail=detail)] if sampled_cells else []
