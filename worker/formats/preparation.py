@@ -1,43 +1,54 @@
 """Find what a file is, check it, and make what its readers need."""
 
-import gzip
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import orjson
-import pysam
 
+from worker.formats.bam.bgzf import lacks_end_marker
 from worker.formats.bam.index import index_bam
 from worker.formats.bam.source import save_index
-from worker.formats.genome import SPACER
-from worker.formats.reference import CONTIGS_FILE, LETTERS_FILE
-from worker.formats.stored import Prepared
-from worker.specs.errors import Problem
+from worker.formats.bed import prepare_bed
+from worker.formats.fasta import prepare_fasta
+from worker.formats.likelihood_tables.numbers import prepare_beagle, prepare_glf
+from worker.formats.pileups.from_json import prepare_pileup_json
+from worker.formats.pileups.mpileup import prepare_mpileup
+from worker.formats.sniffing import sniff, unrecognised
+from worker.formats.stored import WARNINGS_FILE, Prepared
+from worker.formats.vcf_input import prepare_bcf, prepare_vcf
+from worker.specs.errors import Notice
+
+__all__ = ["prepare", "sniff"]
 
 
-def sniff(path: Path) -> str:
-    """The kind of file, from its first bytes; `unknown` if none fits. Quick, pure Python, and never raises."""
-    with open(path, "rb") as file:
-        start = file.read(4)
-    if start[:2] == b"\x1f\x8b":
-        with gzip.open(path) as unzipped:
-            start = unzipped.read(4)
-    return "bam" if start == b"BAM\1" else "fasta" if start[:1] == b">" else "unknown"
+def prepare_bam(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
+    save_index(folder, *index_bam(path))
+    return Prepared("bam")
+
+
+_PREPARERS: dict[str, Callable[[Path, str, Path, int], Prepared]] = {
+    "fasta": prepare_fasta,
+    "bam": prepare_bam,
+    "bed": prepare_bed,
+    "vcf": prepare_vcf,
+    "bcf": prepare_bcf,
+    "mpileup": prepare_mpileup,
+    "pileup-json": prepare_pileup_json,
+    "glf": prepare_glf,
+    "beagle": prepare_beagle,
+}
 
 
 def prepare(path: Path, name: str, folder: Path, max_bytes: int = 1 << 42) -> Prepared:
     """Fill a new, empty folder, or raise a Problem. `max_bytes` limits the decompressed size."""
     kind = sniff(path)
-    if kind == "bam":
-        save_index(folder, *index_bam(path))
-    elif kind == "fasta":
-        names, lengths = [], []
-        with open(folder / LETTERS_FILE, "wb") as letters, pysam.FastxFile(str(path)) as records:
-            for record in records:
-                sequence = (record.sequence or "").upper().encode()
-                letters.write(b"\n" * SPACER + sequence)
-                names.append(record.name)
-                lengths.append(len(sequence))
-        (folder / CONTIGS_FILE).write_bytes(orjson.dumps({"names": names, "lengths": lengths}))
-    else:
-        raise Problem("unknown_format", f"{name} is neither a FASTA nor a BAM.")
-    return Prepared(kind)
+    if kind not in _PREPARERS:
+        raise unrecognised(path, name)
+    prepared = _PREPARERS[kind](path, name, folder, max_bytes)
+    if lacks_end_marker(path):
+        detail = f"{name} lacks the marker that ends a BGZF file, so it may be cut short. Compare it with its source."
+        prepared = replace(prepared, warnings=[Notice(code="no_end_marker", detail=detail), *prepared.warnings])
+    if prepared.warnings:
+        (folder / WARNINGS_FILE).write_bytes(orjson.dumps([notice.model_dump() for notice in prepared.warnings]))
+    return prepared

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import orjson
 
-from worker.engines.arrays import Bytes
+from worker.engines.arrays import Bytes, Ints
 from worker.engines.bases import CODE_OF_LETTER
 from worker.engines.kernel import loop
 from worker.formats.genome import Genome
@@ -14,6 +14,7 @@ from worker.formats.stored import StoredFile
 
 LETTERS_FILE = "letters"  # newlines fill the spacers
 CONTIGS_FILE = "contigs.json"  # {"names": [...], "lengths": [...]}
+_PIECE_BITS = 18
 
 
 class Reference:
@@ -40,6 +41,12 @@ class Reference:
         codes = self.letters(start, end)
         _encode(codes)
         return codes
+
+    def codes_at(self, coordinates: Ints) -> Bytes:
+        """At ascending coordinates, however far apart."""
+        pieces = np.split(coordinates, np.flatnonzero(np.diff(coordinates >> _PIECE_BITS)) + 1)
+        codes = [self.codes(int(piece[0]), int(piece[-1]) + 1)[piece - piece[0]] for piece in pieces if len(piece)]
+        return np.concatenate(codes) if codes else np.zeros(0, np.uint8)
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import orjson
+
 from worker.specs.errors import Notice
+
+WARNINGS_FILE = "warnings.json"
 
 
 @dataclass(frozen=True)
@@ -26,3 +30,20 @@ class StoredFile:
     sha256: str
     path: Path  # the bytes as they were given
     folder: Path  # what preparation made of them, and whatever is later derived from them
+
+    def warnings(self) -> list[Notice]:
+        """What preparation warned of, for the requests that use the file."""
+        path = self.folder / WARNINGS_FILE
+        return [Notice(**fields) for fields in orjson.loads(path.read_bytes())] if path.exists() else []
+
+
+def sample_named_after(file_name: str) -> str:
+    name = file_name.removesuffix(".gz")
+    stem, _, suffix = name.rpartition(".")
+    known = suffix.lower() in ("bam", "sam", "cram", "mpileup", "pileup", "glf", "txt", "tsv")
+    return "".join(letter if letter.isprintable() else "_" for letter in (stem if known else name)).strip() or "sample"
+
+
+def unnamed_samples(file_name: str, count: int) -> list[str]:
+    """Names for the samples of a format that has none."""
+    return [sample_named_after(file_name)] if count == 1 else [f"sample{number + 1}" for number in range(count)]

@@ -85,7 +85,7 @@ def write_demo(folder: Path) -> dict[str, Path]:
             "RG": [{"ID": sample, "SM": sample, "LB": sample, "PL": "ILLUMINA"}],
         }
         records = sorted(_records(sample, np.random.default_rng(_SEED + 2 + number)))
-        with pysam.AlignmentFile(str(path), "wb", header=header, format_options=[b"level=1"]) as file:
+        with pysam.AlignmentFile(str(path), "wb", header=header) as file:
             for _, line in records:
                 file.write(pysam.AlignedSegment.fromstring(line, file.header))
     return paths

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from worker.specs.pileup import PileupSite
+from worker.specs.pileup import PileupSites
 from worker.specs.request import Id, NamesFile, Request
 
 ALIGNMENT_KINDS = ("bam", "sam", "cram")
@@ -55,7 +55,7 @@ class EvidenceRequest(AlignmentRequest):
 
     sources: ClassVar[tuple[str, ...]] = ("alignments", "pileup", "pileup_file")
 
-    pileup: list[PileupSite] | None = Field(None, min_length=1, description="Columns of bases, in place of alignments")
+    pileup: PileupSites | None = Field(None, description="Columns of bases, in place of alignments")
     pileup_file: Annotated[Id | None, NamesFile(("mpileup", "pileup-json"))] = Field(
         None, description="The id of samtools mpileup text or of pileup JSON, in place of alignments"
     )

@@ -1,7 +1,9 @@
 """BGZF: gzip members of at most 64 KiB that state their own size."""
 
+import os
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO
 
 import deflate
@@ -36,6 +38,21 @@ def blocks(file: BinaryIO, offset: int = 0, until: int | None = None) -> Iterato
             raise _truncated(offset)
         yield offset, _inflate(buffer[at : at + size], offset)
         at, offset = at + size, offset + size
+
+
+def is_bgzf(path: Path) -> bool:
+    with open(path, "rb") as file:
+        start = file.read(_HEADER.size)
+    return start[:4] == _MAGIC and start[12:14] == b"BC"
+
+
+def lacks_end_marker(path: Path) -> bool:
+    """Whether the file is BGZF but does not end with an empty block."""
+    if not is_bgzf(path):
+        return False
+    with open(path, "rb") as file:
+        file.seek(-_FOOTER_SIZE, os.SEEK_END)
+        return any(file.read())
 
 
 def _truncated(offset: int) -> Problem:

@@ -12,7 +12,7 @@ from worker.engines.pileup import NO_ADJUSTMENTS, gather_columns
 from worker.engines.reads import Window
 from worker.engines.spans import within_spans
 from worker.formats.alignments import open_alignments
-from worker.jobs.evidence.base import Evidence, cut_shards, requested_spans, shard_spans
+from worker.jobs.evidence.base import Evidence, check_sample_count, cut_shards, requested_spans, shard_spans
 from worker.jobs.kind import Json, Plan, Task
 from worker.specs.errors import Problem
 
@@ -29,9 +29,7 @@ class AlignedEvidence(Evidence):
 
     def plan(self, effort: float = 1, everywhere: bool = False) -> Plan:
         limits = self.task.limits
-        if len(self.samples) > limits.samples:
-            detail = f"The files hold {len(self.samples):,} samples; the limit is {limits.samples:,}."
-            raise Problem("too_many_samples", detail, field="alignments")
+        check_sample_count(self.task, self.samples)
         spans, warnings = requested_spans(self.task, self.genome)
         if spans is None:
             spans = self.genome.whole(None if everywhere else self.alignments.covered_contigs())
@@ -61,7 +59,7 @@ class AlignedEvidence(Evidence):
             yield window
             self.task.progress((int(window.spans[-1, 1]) - start) / (end - start))
 
-    def columns(self, shard: Json, positions: Ints | None = None) -> Iterator[Columns]:
+    def columns(self, shard: Json, positions: Ints | None = None, keep_all: bool = False) -> Iterator[Columns]:
         for window in self.windows(shard):
             if positions is None:
                 batches = covered_batches(window)
@@ -69,4 +67,4 @@ class AlignedEvidence(Evidence):
                 first, last = positions.searchsorted(window.spans.ravel()[[0, -1]])
                 batches = [positions[first:last][within_spans(window.spans, positions[first:last])]]
             for batch in batches:
-                yield gather_columns(window, batch, NO_ADJUSTMENTS, self.rules.min_base_quality, False)
+                yield gather_columns(window, batch, NO_ADJUSTMENTS, self.rules.min_base_quality, keep_all)

@@ -9,7 +9,8 @@ import numpy as np
 from worker.engines.admission import ReadFilter, new_tally
 from worker.engines.arrays import Ints
 from worker.engines.columns import Columns
-from worker.engines.spans import clip_spans, span_length
+from worker.engines.spans import clip_spans, merge_spans, span_length
+from worker.formats.bed import count_regions, read_bed
 from worker.formats.genome import Genome
 from worker.formats.reference import Reference
 from worker.formats.regions import parse_regions
@@ -21,12 +22,23 @@ from worker.specs.errors import Notice, Problem
 def requested_spans(task: Task[Any], genome: Genome) -> tuple[Ints | None, list[Notice]]:
     """The request's regions, or None if it names none."""
     request = task.request
-    if request.regions is None:
+    texts, bed = request.regions or [], task.inputs.file(request.regions_file) if request.regions_file else None
+    if not texts and not bed:
         return None, []
-    if len(request.regions) > task.limits.regions:
-        detail = f"The request has {len(request.regions):,} regions; the limit is {task.limits.regions:,}."
-        raise Problem("too_many_regions", detail, field="regions")
-    return parse_regions(request.regions, genome)
+    if (count := len(texts) + (count_regions(bed) if bed else 0)) > task.limits.regions:
+        detail = f"The request has {count:,} regions; the limit is {task.limits.regions:,}."
+        raise Problem("too_many_regions", detail, field="regions_file" if bed else "regions")
+    spans, warnings = parse_regions(texts, genome)
+    if bed:
+        rows, more = read_bed(bed, genome)
+        spans, warnings = merge_spans(np.concatenate([spans, rows])), warnings + more
+    return spans, warnings
+
+
+def check_sample_count(task: Task[Any], samples: Sequence[str]) -> None:
+    if len(samples) > task.limits.samples:
+        detail = f"The input holds {len(samples):,} samples; the limit is {task.limits.samples:,}."
+        raise Problem("too_many_samples", detail)
 
 
 def shard_spans(shard: Json) -> Ints:
@@ -64,8 +76,11 @@ class Evidence(ABC):
         """
 
     @abstractmethod
-    def columns(self, shard: Json, positions: Ints | None = None) -> Iterator[Columns]:
-        """Batches for the shard's covered sites or, if given, for those of `positions` that lie in it."""
+    def columns(self, shard: Json, positions: Ints | None = None, keep_all: bool = False) -> Iterator[Columns]:
+        """Batches for the shard's covered sites or, if given, for those of `positions` that lie in it.
+
+        `keep_all` keeps the observations that are not used as well, each with its status.
+        """
 
     def report(self) -> Json:
         return {"tally": self.tally.tolist()}

@@ -1,0 +1,1 @@
+"""Ready pileups: JSON and samtools mpileup text."""
