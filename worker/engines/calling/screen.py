@@ -32,7 +32,7 @@ _NIBBLE_BITS = 0x1111111111111111
 
 
 class Bound(NamedTuple):
-    """A site can be called only if sum over samples of max(0, weights - penalty * trusted reference bases) >= threshold."""
+    """A call needs: sum over samples of max(0, weights - penalty * trusted reference bases) >= threshold."""
 
     weights: Float32s  # by the quality of a non-reference base
     reference_penalty: float

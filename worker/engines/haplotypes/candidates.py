@@ -1,0 +1,113 @@
+"""The events that are worth trying in a window."""
+
+import numpy as np
+
+from worker.engines.arrays import Bytes, Records
+from worker.engines.bases import CODE_OF_LETTER, UNKNOWN
+from worker.engines.haplotypes.clips import clipped_indels
+from worker.engines.haplotypes.events import (
+    EVENT,
+    MAX_INDEL,
+    Events,
+    join_events,
+    read_indels,
+    settle_event,
+)
+from worker.engines.haplotypes.read_index import ReadIndex, reads_near
+from worker.engines.haplotypes.repeats import GapCosts, event_error_cost
+from worker.engines.kernel import inline, kernel, loop
+from worker.engines.reads import Window
+from worker.engines.variants import MAX_ALLELES, Alleles
+
+_LEAST_SUPPORT = 18
+_READ_WORTH = 45  # one read's evidence is at most this
+# A read without the indel halves a heterozygote's likelihood, but many such reads merely end too soon to show it.
+_COST_OF_OTHER_READ = 1.4
+_FLANK = 4
+
+
+def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts) -> Events:
+    """The indels of CIGARs and of soft clips that errors alone would hardly explain."""
+    aligned = read_indels(window)
+    aligned.table["support"] = 1
+    events = join_events([aligned, clipped_indels(window)])
+    table = events.table
+    table = table.take(np.lexsort((table["read"], table["key"], table["position"])))
+    return Events(table[: _gather_alike(window, index, Events(table, events.text), gaps)], events.text)
+
+
+@loop
+def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCosts) -> int:
+    """Leave at the table's front one of each event whose support, summed over samples, is enough."""
+    table, kept, first = events.table, 0, 0
+    while first < len(table):
+        event = table[first]
+        worth = min(event_error_cost(event, window.reference, window.origin, events.text, gaps), _READ_WORTH) - 3
+        support, last = 0.0, first
+        while _alike(table, first, last):
+            sample, showing = window.reads[table[last].read].sample, 0.0
+            while _alike(table, first, last) and window.reads[table[last].read].sample == sample:
+                showing += table[last].support
+                last += 1
+            others = max(_spanning(window, index, sample, event.position - _FLANK, event.reach + _FLANK) - showing, 0)
+            support += max(showing * worth - others * _COST_OF_OTHER_READ, 0)
+        if support >= _LEAST_SUPPORT:
+            table[kept] = event
+            table[kept].support = support
+            kept += 1
+        first = last
+    return kept
+
+
+@inline
+def _alike(table: Records, first: int, other: int) -> bool:
+    return other < len(table) and table[other].position == table[first].position and table[other].key == table[first].key
+
+
+@inline
+def _spanning(window: Window, index: ReadIndex, sample: int, start: int, end: int) -> int:
+    first, last = reads_near(window.reads, index, sample, start, start)
+    count = 0
+    for number in range(first, last):
+        count += (window.reads[number].end >= end) & (window.reads[number].dropped == 0)
+    return count
+
+
+@kernel
+def allele_events(window: Window, alleles: Alleles) -> Events:
+    """An event for each alternate allele of VCF records that lie in the window. Its support is the record's QUAL."""
+    text_length = 0
+    for record in range(len(alleles.sites)):
+        for allele in range(1, alleles.sites[record].allele_count):
+            text_length += alleles.sites[record].allele_lengths[allele]
+    events = Events(np.empty(len(alleles.sites) * (MAX_ALLELES - 1), EVENT), np.empty(text_length, np.uint8))
+    count = text_length = 0
+    for record in range(len(alleles.sites)):
+        site = alleles.sites[record]
+        reference_length = site.allele_lengths[0]
+        at = site.text + reference_length
+        for allele in range(1, site.allele_count if reference_length <= MAX_INDEL + 1 else 0):
+            length, event = site.allele_lengths[allele], events.table[count]
+            before, after = _shared_ends(alleles.text, site.text, reference_length, at, length)
+            event.position, event.text, event.read = site.position + before, text_length, -1
+            event.deleted, event.inserted = reference_length - before - after, length - before - after
+            for offset in range(event.inserted):
+                events.text[text_length + offset] = min(CODE_OF_LETTER[alleles.text[at + before + offset]], UNKNOWN)
+            changes = event.deleted + event.inserted > 0 and event.inserted <= MAX_INDEL
+            if changes and settle_event(window, event, events.text):
+                event.start = min(event.start, site.position)
+                event.reach = max(event.reach, site.position + min(reference_length, before + event.deleted))
+                event.support, event.record, event.allele = site.quality, record, allele
+                count, text_length = count + 1, text_length + event.inserted
+            at += length
+    return Events(events.table[:count], events.text)
+
+
+@inline
+def _shared_ends(text: Bytes, first: int, first_length: int, second: int, second_length: int) -> tuple[int, int]:
+    before, after, shorter = 0, 0, min(first_length, second_length)
+    while after < shorter and text[first + first_length - 1 - after] == text[second + second_length - 1 - after]:
+        after += 1
+    while before + after < shorter and text[first + before] == text[second + before]:
+        before += 1
+    return before, after

@@ -1,0 +1,72 @@
+"""The cost, -10 log10 of the likelihood, of each read's best alignment to a haplotype.
+
+A banded Viterbi pass of a pair HMM, 32 reads at a time. Gaps cost what slippage costs in the
+haplotype's own repeats. Either end of a read may be left unaligned, as random bases.
+"""
+
+from typing import NamedTuple
+
+from worker.engines.arrays import Bytes, Int32s, Records
+from worker.engines.haplotypes.lanes import LANE_COUNT, in_every_lane, least, load, plus, store, where_different
+from worker.engines.haplotypes.repeats import SCALE, GapCosts
+from worker.engines.haplotypes.segments import BASE, CLIP, MISMATCH, Segments
+from worker.engines.kernel import inline, loop
+
+CLIP_OPENING = 35 * SCALE
+_IMPOSSIBLE = 0xFFFF
+
+
+class Haplotype(NamedTuple):
+    """Column r + band lines up with row r of the lanes."""
+
+    bases: Bytes
+    classes: Int32s
+    band: int
+
+
+@loop
+def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scratch: Records, costs: Int32s) -> None:
+    """Add each segment's cost to its fragment's. `scratch` is uint16 [4 * band + 4 + 3 * columns, LANE_COUNT]."""
+    columns = 4 * haplotype.band + 4
+    for column in range(len(haplotype.bases)):
+        repeat_class = haplotype.classes[column]
+        store(scratch, columns + 3 * column, in_every_lane(haplotype.bases[column]))
+        store(scratch, columns + 3 * column + 1, in_every_lane(gaps.opening[repeat_class]))
+        store(scratch, columns + 3 * column + 2, in_every_lane(gaps.extension[repeat_class]))
+    for batch in range(len(segments.lanes)):
+        first, rows = batch * LANE_COUNT, 0
+        last = min(first + LANE_COUNT, len(segments.table))
+        for number in range(first, last):
+            rows = max(rows, segments.table[number].rows)
+        _align_batch(segments.lanes, batch * segments.lanes.shape[1], rows, 2 * haplotype.band + 1, scratch)
+        for number in range(first, last):
+            costs[segments.table[number].fragment] += scratch[0, number - first]
+
+
+@inline
+def _align_batch(lanes: Records, first_row: int, rows: int, width: int, scratch: Records) -> None:
+    """Leave the costs in scratch[0]. Rows 2k and 2k + 1 of it hold diagonal k: the best path, and the best that inserts."""
+    impossible, clip_opening = in_every_lane(_IMPOSSIBLE), in_every_lane(CLIP_OPENING)
+    for diagonal in range(width + 1):
+        store(scratch, 2 * diagonal, in_every_lane(0 if diagonal < width else _IMPOSSIBLE))
+        store(scratch, 2 * diagonal + 1, impossible)
+    columns, start_clipped, end_clipped, row_best = 2 * width + 2, clip_opening, impossible, in_every_lane(0)
+    for row in range(rows):
+        at = 3 * (first_row + row)
+        base, mismatch, clip = load(lanes, at + BASE), load(lanes, at + MISMATCH), load(lanes, at + CLIP)
+        end_clipped = plus(least(end_clipped, plus(row_best, clip_opening)), clip)
+        row_best = matched = deleting = impossible
+        before = load(scratch, 0)
+        for diagonal in range(width):
+            column = columns + 3 * (row + diagonal)
+            opening, extension = load(scratch, column + 1), load(scratch, column + 2)
+            above = load(scratch, 2 * diagonal + 2)
+            inserting = least(plus(above, opening), plus(load(scratch, 2 * diagonal + 3), extension))
+            deleting = least(plus(matched, opening), plus(deleting, extension))
+            matched = plus(least(before, start_clipped), where_different(base, load(scratch, column), mismatch))
+            ending = least(matched, inserting)
+            row_best, before = least(row_best, ending), above
+            store(scratch, 2 * diagonal, least(ending, deleting))
+            store(scratch, 2 * diagonal + 1, inserting)
+        start_clipped = plus(start_clipped, clip)
+    store(scratch, 0, least(row_best, end_clipped))
