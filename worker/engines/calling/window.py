@@ -82,7 +82,10 @@ def _call_snps(window: Window, caller: Caller, positions: Ints) -> tuple[Variant
 
 def _candidates(context: Context, caller: Caller, snps: Variants, given: Alleles | None) -> Events:
     window = context.window
-    found = [allele_events(window, Alleles(snps.sites, snps.text)), supported_indels(window, context.reads, context.gaps)]
+    found = [
+        allele_events(window, Alleles(snps.sites, snps.text)),
+        supported_indels(window, context.reads, context.gaps),
+    ]
     if caller.known:
         known = alleles_between(caller.known, int(window.spans[0, 0]) - MARGIN, int(window.spans[-1, 1]) + MARGIN)
         events = allele_events(window, known)

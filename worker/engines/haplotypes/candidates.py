@@ -61,7 +61,9 @@ def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCos
 
 @inline
 def _alike(table: Records, first: int, other: int) -> bool:
-    return other < len(table) and table[other].position == table[first].position and table[other].key == table[first].key
+    return (
+        other < len(table) and table[other].position == table[first].position and table[other].key == table[first].key
+    )
 
 
 @inline

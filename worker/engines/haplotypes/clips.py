@@ -112,7 +112,7 @@ def _explain(window: Window, clip: Ints, events: Events, row: int) -> bool:
 
 @inline
 def _longest_gap(steps: Int32s, position: int, event: Record) -> tuple[int, int]:
-    """Make the event the longest gap that has enough aligned bases on each side. Gives its index in the read, and them."""
+    """Make the event the longest well-flanked gap. Gives its index in the read, and the count of aligned bases."""
     aligned = 0
     for step in range(len(steps)):
         aligned += steps[step, 1] if steps[step, 0] == MATCH else 0

@@ -99,7 +99,10 @@ def _spell_alleles(window: Window, events: Events, site: Ints, variants: Variant
         at = _copy_letters(window.reference, start, change, variants, at)
         if allele:
             event = events.table[lowest_bit(site[allele])]
-            at, resume = _copy_letters(events.text, event.text, event.text + event.inserted, variants, at), change + event.deleted
+            at, resume = (
+                _copy_letters(events.text, event.text, event.text + event.inserted, variants, at),
+                change + event.deleted,
+            )
         at = _copy_letters(window.reference, resume, end, variants, at)
         record.allele_lengths[allele] = at - first
     return at

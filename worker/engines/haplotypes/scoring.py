@@ -45,7 +45,7 @@ def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scr
 
 @inline
 def _align_batch(lanes: Records, first_row: int, rows: int, width: int, scratch: Records) -> None:
-    """Leave the costs in scratch[0]. Rows 2k and 2k + 1 of it hold diagonal k: the best path, and the best that inserts."""
+    """Leave the costs in scratch[0]. Its rows 2k and 2k + 1 hold diagonal k's best path, and best that inserts."""
     impossible, clip_opening = in_every_lane(_IMPOSSIBLE), in_every_lane(CLIP_OPENING)
     for diagonal in range(width + 1):
         store(scratch, 2 * diagonal, in_every_lane(0 if diagonal < width else _IMPOSSIBLE))

@@ -114,7 +114,9 @@ def _common_sets(region: Region, found: Ints) -> int:
     for rank in range(min(distinct, len(found))):
         top = 0
         for slot in range(distinct):
-            top = slot if counts[slot] > counts[top] or (counts[slot] == counts[top] and sets[slot] < sets[top]) else top
+            top = (
+                slot if counts[slot] > counts[top] or (counts[slot] == counts[top] and sets[slot] < sets[top]) else top
+            )
         found[rank], counts[top] = sets[top], -1
         for bit in range(len(region.events.table)):
             if found[rank] >> bit & 1:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engines.arrays import Bytes, Int32s
+from worker.engines.integers import widen
 from worker.engines.kernel import inline, kernel
 from worker.engines.reads import DELETION, INSERTION, MATCH
 
@@ -42,13 +43,13 @@ def smith_waterman(read: Bytes, reference: Bytes, scoring: Scoring) -> tuple[int
 
 @inline
 def _fill_row(base: int, reference: Bytes, scoring: Scoring, best: Int32s, inserting: Int32s, moves: Bytes) -> None:
-    diagonal = np.int64(best[0])
+    diagonal = widen(best[0])
     inserting[0] = best[0] = max(best[0] + scoring.gap_open, inserting[0] + scoring.gap_extend)
     moves[0] = INSERTION
-    left, deleting = np.int64(best[0]), _IMPOSSIBLE
+    left, deleting = widen(best[0]), _IMPOSSIBLE
     for before in range(len(reference)):
         column = np.uint64(before + 1)
-        above = np.int64(best[column])
+        above = widen(best[column])
         opened, extended = above + scoring.gap_open, inserting[column] + scoring.gap_extend
         move = _EXTENDS_INSERTION if extended >= opened else 0
         inserted = max(opened, extended)

@@ -1,0 +1,116 @@
+"""From a request's evidence to its variants, batch by batch."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from worker.engines.allele_count import SitePrior
+from worker.engines.arrays import Ints
+from worker.engines.calling.caller import Caller
+from worker.engines.calling.filters import FilterRules
+from worker.engines.calling.given import alleles_between, fill_from_columns, uncalled_records
+from worker.engines.calling.screen import TRUSTED_QUALITY, Bound
+from worker.engines.calling.window import call_window
+from worker.engines.columns import Columns
+from worker.engines.haplotypes.regions import MARGIN
+from worker.engines.models.base import Model
+from worker.engines.reads import Window
+from worker.engines.spans import clip_spans, merge_spans
+from worker.engines.variants import Alleles, Variants
+from worker.formats.alleles import read_alleles
+from worker.jobs.evidence.aligned import AlignedEvidence
+from worker.jobs.evidence.base import Evidence, shard_spans
+from worker.jobs.kind import Json, Task
+from worker.jobs.modelling import check_calling, load_model, plan_model
+from worker.jobs.ploidy import open_ploidy
+from worker.jobs.read_profile import learn_profile, preset_warnings
+from worker.specs.errors import Notice
+
+
+class Batch(NamedTuple):
+    variants: Variants
+    spans: Ints
+    window: Window | None
+    columns: Columns | None
+    sampled_cells: int
+
+
+def plan_calling(task: Task[Any], evidence: Evidence) -> list[Notice]:
+    """Learn what calling needs, and refuse what it cannot do."""
+    request, warnings = task.request, plan_model(task, evidence)
+    ploidies = open_ploidy(task, evidence).ploidies
+    check_calling(load_model(task), int(ploidies.max()), _prior(task, ploidies))
+    if isinstance(evidence, AlignedEvidence):
+        warnings += preset_warnings(learn_profile(evidence.alignments, request.preset), request.preset)
+    for file_id in filter(None, (request.known_indels, request.alleles)):
+        warnings += read_alleles(task.inputs.file(file_id), evidence.genome, None, evidence.reference)[1]
+    return warnings
+
+
+def called_batches(task: Task[Any], evidence: Evidence, shard: Json) -> Iterator[Batch]:
+    """Batches in order, whose spans between them are the shard's."""
+    spans = shard_spans(shard)
+    caller = _caller(task, evidence, spans)
+    if isinstance(evidence, AlignedEvidence):
+        for window in evidence.windows(shard, MARGIN):
+            variants, sampled_cells = call_window(window, caller)
+            yield Batch(variants, window.spans, window, None, sampled_cells)
+        return
+    start = int(spans[0, 0])
+    for columns in evidence.columns(shard):
+        if len(columns.positions):
+            part, start = clip_spans(spans, start, int(columns.positions[-1]) + 1), int(columns.positions[-1]) + 1
+            yield Batch(_call_columns(caller, columns, part), part, None, columns, caller.model.sampled_cells(columns))
+    if caller.given and len(part := clip_spans(spans, start, int(spans[-1, 1]))):
+        given = alleles_between(caller.given, start, int(spans[-1, 1]))
+        yield Batch(caller.finish(uncalled_records(caller, given), part), part, None, None, 0)
+
+
+def _call_columns(caller: Caller, columns: Columns, spans: Ints) -> Variants:
+    if caller.given is None:
+        return caller.finish(caller.call_snps(columns), spans)
+    variants = uncalled_records(caller, alleles_between(caller.given, int(spans[0, 0]), int(spans[-1, 1])))
+    fill_from_columns(caller, variants, columns)
+    return caller.finish(variants, spans)
+
+
+def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
+    request, model, ploidy = task.request, load_model(task), open_ploidy(task, evidence)
+    prior, highest = _prior(task, ploidy.ploidies), int(ploidy.ploidies.max())
+    profile = learn_profile(evidence.alignments, request.preset) if isinstance(evidence, AlignedEvidence) else None
+    return Caller(
+        model=model,
+        prior=prior,
+        ploidy=ploidy,
+        highest_ploidy=max(highest, 2),
+        filters=FilterRules(float(request.min_quality), request.bias_filters),
+        bound=_bound(request, model, highest, prior),
+        min_base_quality=request.min_base_quality,
+        baq=request.baq,
+        indels=request.indels,
+        realign=request.realign,
+        gaps=profile.gaps if profile else None,
+        known=_alleles(task, evidence, request.known_indels, spans),
+        given=_alleles(task, evidence, request.alleles, spans),
+    )
+
+
+def _prior(task: Task[Any], ploidies: Any) -> SitePrior:
+    return SitePrior(task.request.theta)
+
+
+def _bound(request: Any, model: Model, highest_ploidy: int, prior: SitePrior) -> Bound:
+    weights, penalty, threshold, uses_mapping_quality = model.screen(highest_ploidy, prior)
+    if not request.screen:
+        weights, penalty, threshold = np.ones_like(weights), 0, 0
+    # BAQ may take away any reference base's standing.
+    penalty = 0 if request.baq in ("full", "extended") else penalty
+    trusted = max(TRUSTED_QUALITY, request.min_base_quality)
+    return Bound(weights, float(penalty), float(threshold), uses_mapping_quality, trusted)
+
+
+def _alleles(task: Task[Any], evidence: Evidence, file_id: str | None, spans: Ints) -> Alleles | None:
+    if file_id is None:
+        return None
+    return read_alleles(task.inputs.file(file_id), evidence.genome, merge_spans(spans + (-MARGIN, MARGIN)))[0]
