@@ -1,0 +1,134 @@
+"""A query process. It takes from the API whatever could crash it or hold it up.
+
+All of them accept on one unix socket, a connection for each call, so the kernel does the queueing.
+A message is its length in eight bytes and a pickle; the socket is in a folder that only the service can enter.
+"""
+
+import os
+import pickle
+import resource
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from worker.jobs.direct import run_directly
+from worker.jobs.kind import Json, Limits, Page, Task
+from worker.runtime.rendering import check_format, formats_of, view_of
+from worker.runtime.requests import Submission, parse_json, read_submission, validate
+from worker.runtime.settings import Settings
+from worker.specs.errors import Problem
+from worker.store.durable import discard, disk_full, encode, is_disk_full
+from worker.store.folder import Store
+from worker.store.inputs import StoredInputs, named_by
+from worker.store.journal import context, log
+
+LENGTH_BYTES = 8
+_IDLE_SECONDS = 30
+_MOST_RESIDENT_BYTES = 400 << 20
+
+
+class Answer(NamedTuple):
+    body: bytes
+    media_type: str
+    warnings: list[Json]
+
+
+class Unfinished(NamedTuple):
+    """The query names files or jobs that have not ended."""
+
+    ids: list[str]
+
+
+def frame(message: Any) -> bytes:
+    payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return len(payload).to_bytes(LENGTH_BYTES) + payload
+
+
+class QueryProcess:
+    def __init__(self, settings: Settings, store: Store, listener: socket.socket, scratch: Path) -> None:
+        self.settings, self.store, self.listener, self.scratch = settings, store, listener, scratch
+        sizes = {"query_bytes": settings.max_query_bytes, "query_sites": settings.max_query_sites}
+        self.limits = Limits(settings.shard_bytes, regions=settings.max_regions, samples=settings.max_samples, **sizes)
+        self._used: set[str] = set()
+        self._calls = 0
+
+    def run(self) -> None:
+        """Returns, for a fresh process to take over, if it has grown large or may hold a deleted file open."""
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)  # which ends the process even inside a kernel
+        discard(self.scratch)
+        self.scratch.mkdir()
+        # A timeout on the socket itself leaves the wait to accept(), which wakes one process where poll() wakes all.
+        idle = _IDLE_SECONDS.to_bytes(8, sys.byteorder) + bytes(8)
+        self.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, idle)
+        while _peak_resident_bytes() < _MOST_RESIDENT_BYTES or not self._calls:
+            try:
+                connection, _ = self.listener.accept()
+            except BlockingIOError:
+                if all(self.store.folder_of(entry_id).exists() for entry_id in self._used):
+                    continue
+                return
+            self._calls += 1
+            with connection, suppress(OSError, EOFError):
+                with connection.makefile("rb") as stream:
+                    stream.read(LENGTH_BYTES)
+                    call = pickle.load(stream)
+                connection.sendall(b"\0")  # the time limit runs from here
+                connection.sendall(frame(self._answer(*call)))
+            discard(self._folder)
+
+    @property
+    def _folder(self) -> Path:
+        # A new name each time, since readers may cache by path.
+        return self.scratch / f"{os.getpid()}-{self._calls}"
+
+    def _answer(self, operation: str, fields: Json, arguments: tuple[Any, ...]) -> Any:
+        context.set(fields)
+        signal.setitimer(signal.ITIMER_REAL, self.settings.max_query_seconds)
+        try:
+            return self._query(*arguments) if operation == "query" else self._read_submission(*arguments)
+        except Problem as problem:
+            return problem
+        except Exception as error:
+            if is_disk_full(error):
+                return disk_full()
+            log("query_failed", "error", traceback=traceback.format_exc())
+            return Problem("internal_error", "The query met a fault in genocall. The service's log has more.", 500)
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def _read_submission(self, body: bytes) -> Submission:
+        return read_submission(body, self.settings)
+
+    def _query(self, project: str, body: bytes, parameters: Mapping[str, str]) -> Answer | Unfinished:
+        kind, request = validate(parse_json(body, self.settings), self.settings)
+        if request.webhook:
+            raise Problem("invalid_request", "A query has no webhook. Send it to /v1/jobs.", field="webhook")
+        format = parameters.get("format", "json")
+        check_format(kind, formats_of(kind, request), format)
+        view = view_of(kind, parameters, paged=False)
+        inputs = StoredInputs(self.store, project, named_by(request))
+        if inputs.unfinished:
+            return Unfinished(inputs.unfinished)
+        self._used.update(inputs.entries)
+        (folder := self._folder).mkdir()
+        try:
+            result, outcome = run_directly(kind, Task(request, inputs, folder, self.limits))
+        except FileNotFoundError:
+            StoredInputs(self.store, project, inputs.named)  # says so if an input was deleted meanwhile
+            raise
+        warnings = inputs.with_file_warnings(outcome.warnings)
+        rendered = kind.render(result, format, view)
+        if isinstance(rendered, Page):
+            body = encode({**rendered.body, "summary": outcome.summary, "warnings": warnings, "next": None})
+        else:
+            body = rendered.read_bytes() if isinstance(rendered, Path) else b"".join(rendered)
+        return Answer(body, kind.formats[format].media_type, [] if isinstance(rendered, Page) else warnings)
+
+
+def _peak_resident_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
