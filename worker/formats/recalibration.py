@@ -7,6 +7,7 @@ import orjson
 
 from worker.engines.columns import MAX_QUALITY
 from worker.engines.models.recalibration import CYCLES, Recalibration, new_counts, pack_counts
+from worker.formats.text import text_blocks
 from worker.specs.errors import Problem
 
 _HEAD = {
@@ -26,7 +27,7 @@ def recalibration_bytes(learned: Recalibration) -> bytes:
 def read_recalibration(path: Path) -> Recalibration:
     """Rows may come in any order, and those of one quality and cycle add up."""
     try:
-        document = orjson.loads(_text(path))
+        document = orjson.loads(b"".join(text_blocks(path, _MOST_BYTES)))
     except orjson.JSONDecodeError as error:
         raise _invalid(f"it is not JSON ({error})") from None
     for name, value in _HEAD.items():
@@ -43,11 +44,6 @@ def read_recalibration(path: Path) -> Recalibration:
     table, counts = np.array(rows, np.int64).reshape(-1, width), new_counts()
     np.add.at(counts, (table[:, 0], np.minimum(table[:, 1], CYCLES)), table[:, 2:].reshape(-1, 4, 4))
     return pack_counts(counts)
-
-
-def _text(path: Path) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(_MOST_BYTES)
 
 
 def _invalid(cause: str) -> Problem:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.engines.arrays import Flags, Floats, Ints
+from worker.engines.arrays import Flags, Floats, Int32s, Ints
 from worker.engines.bases import UNKNOWN
 from worker.engines.columns import MAX_QUALITY
+from worker.engines.integers import widen
 from worker.engines.kernel import loop
 from worker.engines.reads import (
     Window,
@@ -18,10 +19,12 @@ from worker.engines.reads import (
     operation_at,
     quality_at,
 )
+from worker.engines.spans import span_coordinates
 
 CYCLES = 320  # later cycles are counted together, as cycle CYCLES, and use the rates pooled over all cycles
 UNIQUE_MAPPING_QUALITY = 20
 _SPARSE = 10
+_VARIANT_READS, _MATCHES_FOR_EACH_VARIANT_READ = 3, 4
 
 
 class Recalibration(NamedTuple):
@@ -44,20 +47,42 @@ def pack_counts(counts: Ints) -> Recalibration:
     return Recalibration(qualities, cycles, counts[qualities, cycles])
 
 
+def count_substitutions(window: Window, known: Ints, counts: Ints) -> None:
+    """Add the aligned bases of uniquely mapped reads within the window's spans, but for the `known` coordinates.
+
+    Sites that plainly vary are left out too. A matrix that took an amplicon's SNP for an error
+    of one cycle would erase it.
+    """
+    wanted = np.zeros(len(window.reference), np.bool_)
+    wanted[span_coordinates(window.spans) - window.origin] = True
+    known = known - window.origin
+    wanted[known[(known >= 0) & (known < len(wanted))]] = False
+    by_site = np.zeros((len(wanted), 2), np.int32)
+    _count(window, wanted, by_site, counts[:0])
+    matches, mismatches = by_site.T
+    wanted &= (mismatches < _VARIANT_READS) | (mismatches * _MATCHES_FOR_EACH_VARIANT_READ < matches)
+    _count(window, wanted, by_site, counts)
+
+
 @loop
-def count_substitutions(window: Window, wanted: Flags, counts: Ints) -> None:
-    """Add the aligned bases of uniquely mapped reads where `wanted`, which runs along the window's reference."""
+def _count(window: Window, wanted: Flags, by_site: Int32s, counts: Ints) -> None:
+    """Into `counts` or, if that is empty, into `by_site`."""
     for number in range(len(window.reads)):
         read = window.reads[number]
         at, index = read.start - window.origin, 0
         for step in range(0 if read.dropped or read.mapping_quality < UNIQUE_MAPPING_QUALITY else read.cigar_count):
             operation, length = operation_at(window.data, read, step)
             for offset in range(length if aligns(operation) else 0):
-                truth = window.reference[np.uint64(at + offset)]
+                site = np.uint64(at + offset)
+                truth = widen(window.reference[site])
                 base = base_at(window.data, read, index + offset, truth)
-                if wanted[np.uint64(at + offset)] and truth < UNKNOWN and base < UNKNOWN:
+                if not wanted[site] or truth >= UNKNOWN or base >= UNKNOWN:
+                    continue
+                if len(counts):
                     quality = min(quality_at(window.data, read, index + offset), MAX_QUALITY)
                     counts[quality, min(cycle_of(read, index + offset), CYCLES), truth, base] += 1
+                else:
+                    by_site[site, np.uint64(base != truth)] += 1
             at += length * consumes_reference(operation)
             index += length * consumes_read(operation)
 
