@@ -43,7 +43,8 @@ def plan_ploidy(task: Task[Any], evidence: Evidence) -> tuple[PloidyMap, list[No
     by_sample = np.full(len(numbers), options.ploidy, np.int8)
     if options.sample_ploidy:
         by_sample[_numbered(options.sample_ploidy, numbers, "sample_ploidy")] = list(options.sample_ploidy.values())
-    ranges, warnings = [], []
+    ranges: list[PloidyRange] = []
+    warnings: list[Notice] = []
     if options.ploidy_preset:
         ranges, warnings = _preset_ranges(options.ploidy_preset, _males(options, numbers), evidence.genome)
     for index, rule in enumerate(options.region_ploidy):
