@@ -1,0 +1,78 @@
+"""Plan a call, write each shard's records, and merge them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from worker.engines.variant_statistics import ALIGNED_BASES, count_aligned_bases, count_variants, new_counts
+from worker.formats.variants.catalog import Catalog, catalog_of
+from worker.formats.variants.store import VARIANTS, RecordWriter, join_stores
+from worker.formats.variants.vcf import variant_lines
+from worker.jobs.evidence import open_evidence
+from worker.jobs.evidence.base import Evidence
+from worker.jobs.kind import Json, Outcome, Plan, Shard, Task
+from worker.jobs.kinds.call.calling import called_batches, plan_calling
+from worker.jobs.kinds.call.consensus import merge_consensus
+from worker.jobs.kinds.call.coverage import Coverage
+from worker.jobs.kinds.call.gvcf import merge_gvcf
+from worker.jobs.kinds.call.summary import summarise
+from worker.jobs.modelling import sampling_warnings
+from worker.jobs.ploidy import open_ploidy, plan_ploidy
+from worker.specs.call import CallRequest
+
+_EVERY_POSITION_EFFORT = 2
+
+
+def plan(task: Task[CallRequest]) -> Plan:
+    request, evidence = task.request, open_evidence(task)
+    warnings = plan_ploidy(task, evidence)[1]
+    effort = _EVERY_POSITION_EFFORT if request.gvcf or request.consensus else 1
+    shards = evidence.plan(effort)
+    warnings += plan_calling(task, evidence) + _catalog(evidence).warnings
+    return Plan(shards.shards, shards.warnings + warnings)
+
+
+def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
+    request, evidence = task.request, open_evidence(task)
+    catalog, counts = _catalog(evidence), new_counts(len(evidence.samples))
+    coverage = Coverage(task, evidence, shard, folder) if request.gvcf or request.consensus else None
+    sampled_columns = 0
+    with RecordWriter(folder, VARIANTS) as writer:
+        for batch in called_batches(task, evidence, shard):
+            variants, window, columns = batch.variants, batch.window, batch.columns
+            sampled_columns += batch.sampled_cells
+            if len(variants.sites):
+                count_variants(variants, counts)
+                for piece in variant_lines(variants, catalog):
+                    writer.append(*piece)
+            if window is not None:
+                count_aligned_bases(window, counts)
+            elif columns is not None:
+                counts[:-1, ALIGNED_BASES] += columns.raw_depth.sum(axis=0)
+            if coverage:
+                coverage.add(variants, window, columns)
+    report = {"counts": counts.tolist(), "sampled_columns": int(sampled_columns)}
+    return evidence.report() | report | (coverage.finish() if coverage else {})
+
+
+def merge(task: Task[CallRequest], shards: Sequence[Shard], folder: Path) -> Outcome:
+    request, evidence = task.request, open_evidence(task)
+    catalog = _catalog(evidence)
+    catalog.save(folder)
+    join_stores([shard.folder for shard in shards], folder, VARIANTS)
+    counts = sum((np.array(shard.report["counts"]) for shard in shards), new_counts(len(evidence.samples)))
+    outcome = summarise(request, counts, evidence.samples, evidence.outcome(shards), open_ploidy(task, evidence))
+    if request.gvcf:
+        merge_gvcf(shards, folder, catalog, evidence.reference, request.gvcf_bands)
+    if request.consensus and evidence.reference:
+        for sample, bases in merge_consensus(
+            shards, folder, evidence.reference, evidence.samples, task.progress
+        ).items():
+            outcome.summary["samples"][sample]["consensus"] = bases
+    sampled = sum(shard.report["sampled_columns"] for shard in shards)
+    return Outcome(outcome.summary | {"sampled_columns": sampled}, outcome.warnings + sampling_warnings(sampled))
+
+
+def _catalog(evidence: Evidence) -> Catalog:
+    return catalog_of(evidence.genome, tuple(evidence.samples))
