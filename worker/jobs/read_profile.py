@@ -19,7 +19,7 @@ from worker.specs.errors import Notice
 _SAMPLE_BYTES = 6 << 20
 _RULES = ReadFilter(min_mapping_quality=20, keep_duplicates=True, merge_overlaps=False)
 _LONG_READ = 1000
-_NOISY = 6e-4  # indels at a plain base; HiFi reads have several times fewer, Nanopore reads several times more
+_NOISY = 2e-3  # indels at a plain base; HiFi reads have about 8e-4, Nanopore reads 5e-3 or more
 _LEAST_BASES = 20_000
 
 
@@ -45,7 +45,7 @@ def preset_warnings(profile: Profile, preset: str) -> list[Notice]:
     noisy, short_preset = profile.indel_rate > _NOISY, preset in ("illumina", "amplicon")
     fitting = "ont" if noisy else "hifi" if profile.read_length > _LONG_READ else "illumina"
     # Between the platforms' usual rates, nothing is plain.
-    doubtful = _NOISY / 2 < profile.indel_rate < 2 * _NOISY and not (short_preset and profile.read_length > _LONG_READ)
+    doubtful = _NOISY / 1.5 < profile.indel_rate < 1.5 * _NOISY and not (short_preset and profile.read_length > _LONG_READ)
     if fitting == preset or (fitting == "illumina" and short_preset) or doubtful:
         return []
     detail = (

@@ -10,8 +10,8 @@ from worker.engines.kernel import loop
 from worker.engines.reads import Window
 
 # For each platform, as phred: the rate at a plain base; how much it rises with each further base of a
-# homopolymer, and of any other repeat; and the highest that it gets.
-_CURVES = {"illumina": (52, 3.0, 1.4, 12), "hifi": (36, 2.6, 1.0, 5), "ont": (26, 2.2, 0.8, 3)}
+# homopolymer, and of any other repeat; and the highest that it gets. Read off real human reads.
+_CURVES = {"illumina": (43, 2.5, 1.3, 9), "hifi": (28, 2.4, 1.0, 3), "ont": (22, 2.0, 0.7, 2)}
 _VARIANT_SHARE = 0.22  # an indel in more of the reads than this is taken for the sample's own
 _PRIOR_ERRORS = 3  # the expectation weighs as much as this many errors seen
 _EDGE = 4
