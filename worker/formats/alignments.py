@@ -1,64 +1,39 @@
 """Alignment files against one reference, read as windows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from worker.engines.admission import ReadFilter, admit_reads, new_tally, pair_overlapping_mates, survey_reads
-from worker.engines.arrays import Bytes, Ints, Records
-from worker.engines.reads import READ, SLACK, Window
+from worker.engines.admission import ReadFilter, new_tally
+from worker.engines.arrays import Ints
+from worker.engines.reads import Window
 from worker.engines.spans import clip_spans, merge_spans
-from worker.formats.bam.bgzf import MAX_BLOCK, damaged
-from worker.formats.bam.index import KEY_BITS
-from worker.formats.bam.records import FAULTS, NAME_OFFSET, Layout, hash_group_ids, parse_records
-from worker.formats.bam.source import Source
-from worker.formats.matching import match_contigs
+from worker.formats.bam.bgzf import MAX_BLOCK
+from worker.formats.read_groups import Grouping
 from worker.formats.reference import Reference, open_reference
 from worker.formats.sources import open_source
 from worker.formats.stored import StoredFile
+from worker.formats.window_loading import Member, WindowLoader
 from worker.specs.errors import Notice
 
-REFERENCE_PAD = 512  # a window's reference reaches this far past its reads and its margin
 _WINDOW_BYTES = (6 << 20, 160 << 20)
 _WINDOW_LENGTH = 1 << 18
+_LOOK_AHEAD = 1 << 24
+_MOST_ALIKE = 3
 _MOST_WEIGHTS = 1 << 21
 _SAMPLE_PIECES = 24
-
-
-@dataclass(frozen=True)
-class Group:
-    """Reads of one file that share a sample and a library."""
-
-    file: int
-    sample: int
-    library: str | None
-    platform: str | None
-
-
-@dataclass(frozen=True)
-class _Member:
-    source: Source
-    reference_contigs: Ints  # by the file's contig number, or -1
-    file_contigs: Ints  # the other way round
-    layout: Layout
 
 
 class Alignments:
     def __init__(self, files: Sequence[StoredFile], reference: Reference) -> None:
         self.reference, self.genome = reference, reference.genome
         self.sources = [open_source(file, reference) for file in files]
-        self.warnings: list[Notice] = []
-        self.groups: list[Group] = []
-        self._sample_numbers: dict[str, int] = {}
-        numbered = [self._number_groups(number, source) for number, source in enumerate(self.sources)]
-        self.samples = list(self._sample_numbers)
-        sample_of_group = np.array([group.sample for group in self.groups], np.int64)
-        self._members = [
-            self._member(source, *groups, sample_of_group)
-            for source, groups in zip(self.sources, numbered, strict=True)
-        ]
+        grouping = Grouping(self.sources)
+        self.groups, self.samples = grouping.groups, grouping.samples
+        self._members = [Member(source, reference, grouping, number) for number, source in enumerate(self.sources)]
+        warnings = [notice for member in self._members for notice in member.warnings]
+        self.warnings = reference.file.warnings() + _abridged(warnings + grouping.warnings)
         self.window_bytes = int(np.clip(sum(source.batch_bytes for source in self.sources), *_WINDOW_BYTES))
 
     def covered_contigs(self) -> Ints:
@@ -81,7 +56,7 @@ class Alignments:
         places, weights = [], []
         for phase, (member, keys) in enumerate(self._keys(spans)):
             found, sizes = member.source.weigh(keys, stride, phase)
-            places.append(member.layout.contig_starts[found >> KEY_BITS] + (found & (1 << KEY_BITS) - 1))
+            places.append(member.coordinates(found))
             weights.append(sizes)
         coordinates = np.concatenate(places)
         order = np.argsort(coordinates, kind="stable")
@@ -90,122 +65,65 @@ class Alignments:
         return np.unique(np.clip(np.array([start, *inner, end]), start, end))
 
     def windows(
-        self, spans: Ints, rules: ReadFilter, tally: Ints, margin: int = 0, counted_until: int = 0
+        self,
+        spans: Ints,
+        rules: ReadFilter,
+        tally: Ints,
+        margin: int = 0,
+        counted_until: int = 0,
+        skip_empty: bool = False,
     ) -> Iterator[Window]:
         """Windows that between them answer for each coordinate of the spans once, reads or no reads.
 
+        `skip_empty` passes over long stretches that have no read within the margin.
         A window's arrays are good only until the next is asked for.
         """
         if not len(spans):
             return
-        buffers = _Buffers()
+        loader = WindowLoader(self.reference, len(self.samples), rules, tally, margin)
         cuts = self.cuts(spans, self.window_bytes).tolist()
         # Reads that reach across several windows are loaded for each, so very short windows gain nothing.
-        start, shortest = cuts[0], 2 * margin + 64
+        start, shortest, empty_until = cuts[0], 2 * margin + 64, 0
         for cut in cuts[1:]:
             if cut - start < shortest and cut != cuts[-1]:
                 continue
-            while len(part := clip_spans(spans, start, cut)):
-                part = clip_spans(part, 0, int(part[0, 0]) + _WINDOW_LENGTH)
-                yield self._window(part, rules, tally, margin, counted_until, buffers)
+            while len(part := _leading(spans, start, cut, _WINDOW_LENGTH)):
+                if part[0, 0] >= empty_until and cut - part[0, 0] > _WINDOW_LENGTH:
+                    empty_until = self._first_covered(_leading(spans, start, cut, _LOOK_AHEAD), margin)
+                if skip_empty and part[0, 0] < empty_until:
+                    start = empty_until
+                    continue
+                wanted = [] if part[-1, 1] <= empty_until else self._keys(merge_spans(part + (-margin, margin)))
+                yield loader.load(part, wanted, counted_until)
                 start = counted_until = int(part[-1, 1])
 
     def sample_windows(self, rules: ReadFilter, size: int, margin: int = 0) -> Iterator[Window]:
         """Evenly spread windows with about `size` bytes in all. They depend on the files alone, not on any region."""
         spans = self.genome.whole(self.covered_contigs())
         if not len(spans) or self.size(spans) <= size:
-            yield from self.windows(spans, rules, new_tally(), margin)
+            yield from self.windows(spans, rules, new_tally(), margin, skip_empty=True)
             return
         piece_bytes = max(size // _SAMPLE_PIECES, MAX_BLOCK * len(self._members))
         cuts = self.cuts(spans, piece_bytes)
         count = min(max(size // piece_bytes, 1), len(cuts) - 1)
         for piece in (2 * np.arange(count) + 1) * (len(cuts) - 1) // (2 * count):
-            yield from self.windows(clip_spans(spans, cuts[piece], cuts[piece + 1]), rules, new_tally(), margin)
+            part = clip_spans(spans, cuts[piece], cuts[piece + 1])
+            yield from self.windows(part, rules, new_tally(), margin, skip_empty=True)
 
-    def _window(
-        self, spans: Ints, rules: ReadFilter, tally: Ints, margin: int, counted_until: int, buffers: "_Buffers"
-    ) -> Window:
-        start, end = int(spans[0, 0]) - margin, int(spans[-1, 1]) + margin
-        wanted = self._keys(merge_spans(spans + (-margin, margin)))
-        data, table = buffers.holding(sum(member.source.size(keys) for member, keys in wanted))
-        filled = count = 0
-        for member, keys in wanted:
-            extent = (filled, filled + member.source.load(keys, data[filled:]))
-            count, filled, fault = parse_records(data, extent, member.layout, (start, end), table, count)
-            if fault or filled != extent[1]:
-                raise damaged(f"a record of {member.source.file.name} is invalid, as {FAULTS[fault or 1]}")
-        reads = table[:count]
-        ordered, first, last = survey_reads(reads, start, end)
-        if not ordered:
-            reads = reads.take(np.lexsort((reads["start"], reads["sample"])))
-        origin = first - REFERENCE_PAD
-        window = Window(
-            data, reads, self.reference.codes(origin, last + REFERENCE_PAD), origin, spans, len(self.samples)
-        )
-        admit_reads(window, rules, counted_until, tally)
-        if rules.merge_overlaps:
-            pair_overlapping_mates(data, reads, tally)
-        return window
+    def _first_covered(self, spans: Ints, margin: int) -> int:
+        """A coordinate before which no read comes within the margin of the spans; at most their end."""
+        first = int(spans[-1, 1])
+        for member, keys in self._keys(merge_spans(spans + (-margin, margin))):
+            found = member.source.first_covered(keys)
+            if len(found := found[found < keys[:, 1]]):
+                first = min(first, int(member.coordinates(found).min()) - margin)
+            if first <= spans[0, 0]:
+                break
+        return first
 
-    def _keys(self, spans: Ints) -> list[tuple[_Member, Ints]]:
-        contigs, positions = self.genome.split(spans)
-        found = []
-        for member in self._members:
-            numbers = member.file_contigs[contigs]
-            keys = (positions + (numbers << KEY_BITS)[:, None])[numbers >= 0]
-            if len(keys):
-                found.append((member, keys[np.argsort(keys[:, 0], kind="stable")] if len(keys) > 1 else keys))
-        return found
-
-    def _number_groups(self, file: int, source: Source) -> tuple[list[str], list[int]]:
-        """The file's read group ids, and the group for each and then for reads with none."""
-        own_name = _sample_name(source.file.name)
-        named = {group.sample for group in source.groups if group.sample}
-        fallback = next(iter(named)) if len(named) == 1 else own_name
-        traits = [(group.sample or fallback, group.library, group.platform) for group in source.groups]
-        if not traits or (len(set(traits)) > 1 and source.census.reads_by_group[-1]):
-            traits.append((fallback, None, None))
-        else:
-            traits.append(traits[0])
-        if len(named) > 1 and own_name not in named and any(sample == own_name for sample, *_ in traits):
-            detail = f"Reads of {source.file.name} that name no sample are reported as sample {own_name}."
-            self.warnings.append(Notice(code="reads_without_sample", detail=detail))
-        if not named and own_name in self._sample_numbers:
-            detail = f"Several files name no sample and are called {own_name}, so they are taken for one sample."
-            self.warnings.append(Notice(code="samples_merged_by_name", detail=detail))
-        numbers = {}
-        for sample, library, platform in dict.fromkeys(traits):
-            numbers[sample, library, platform] = len(self.groups)
-            number = self._sample_numbers.setdefault(sample, len(self._sample_numbers))
-            self.groups.append(Group(file, number, library, platform))
-        if len(numbers) == 1:
-            return [], list(numbers.values())
-        return [group.id for group in source.groups], [numbers[trait] for trait in traits]
-
-    def _member(self, source: Source, identifiers: list[str], groups: list[int], sample_of_group: Ints) -> _Member:
-        matched, warnings = match_contigs(source, self.reference)
-        self.warnings += warnings
-        file_contigs = np.full(len(self.genome.names), -1, np.int64)
-        file_contigs[matched[matched >= 0]] = np.flatnonzero(matched >= 0)
-        starts = np.where(matched >= 0, self.genome.starts[matched], -1)
-        hashes = hash_group_ids(identifiers)
-        order = np.argsort(hashes)
-        numbers = np.array(groups, np.int64)[np.append(order, -1)]
-        layout = Layout(starts, starts + source.lengths, hashes[order], numbers, sample_of_group)
-        return _Member(source, matched, file_contigs, layout)
-
-
-class _Buffers:
-    """Memory that successive windows share, since touching fresh pages costs as much as parsing them."""
-
-    def __init__(self) -> None:
-        self._data, self._table = np.zeros(SLACK, np.uint8), np.empty(1, READ)
-
-    def holding(self, size: int) -> tuple[Bytes, Records]:
-        if len(self._data) < size + SLACK:
-            self._data = np.empty(size + size // 4 + SLACK, np.uint8)
-            self._table = np.empty(len(self._data) // NAME_OFFSET + 1, READ)
-        return self._data, self._table
+    def _keys(self, spans: Ints) -> list[tuple[Member, Ints]]:
+        pieces = self.genome.split(spans)
+        return [(member, keys) for member in self._members if len(keys := member.keys(*pieces))]
 
 
 @lru_cache(maxsize=8)
@@ -213,7 +131,21 @@ def open_alignments(files: tuple[StoredFile, ...], reference: StoredFile) -> Ali
     return Alignments(files, open_reference(reference))
 
 
-def _sample_name(file_name: str) -> str:
-    name = file_name.removesuffix(".gz")
-    stem, _, suffix = name.rpartition(".")
-    return (stem if suffix.lower() in ("bam", "sam", "cram") else name) or "sample"
+def _leading(spans: Ints, start: int, end: int, length: int) -> Ints:
+    """The spans between start and end, up to `length` from the first coordinate that they hold there."""
+    first = spans[:, 1].searchsorted(start, "right")
+    if first == len(spans):
+        return spans[:0]
+    start = max(start, int(spans[first, 0]))
+    return clip_spans(spans, start, min(end, start + length))
+
+
+def _abridged(warnings: list[Notice]) -> list[Notice]:
+    """A fault that a whole cohort shares is told once."""
+    by_code: dict[str, list[Notice]] = {}
+    for notice in dict.fromkeys(warnings):
+        by_code.setdefault(notice.code, []).append(notice)
+    for code, alike in by_code.items():
+        if len(alike) > _MOST_ALIKE:
+            alike[:] = [Notice(code=code, detail=f"{alike[0].detail} Likewise for {len(alike) - 1:,} more files.")]
+    return [notice for alike in by_code.values() for notice in alike]

@@ -1,14 +1,15 @@
 """FASTA, streamed into a prepared reference."""
 
+import hashlib
 import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import orjson
 
 from worker.formats.contig_names import some_names
 from worker.formats.genome import SPACER
-from worker.formats.reference import CONTIGS_FILE, LETTERS_FILE
+from worker.formats.reference import CHECKSUMS_FILE, CONTIGS_FILE, LETTERS_FILE
 from worker.formats.stored import Prepared
 from worker.formats.text import decode_name, invalid_line, shown, text_blocks
 from worker.specs.errors import Notice, Problem
@@ -24,6 +25,7 @@ _LONGEST_CONTIG, _LONGEST_NAME_LINE = 2**31 - 1, 1 << 24
 class _Contigs:
     def __init__(self, letters: BinaryIO) -> None:
         self.lengths: dict[str, int] = {}
+        self.checksums: list[Any] = []
         self.line = 1
         self._letters, self._name = letters, ""
 
@@ -45,7 +47,9 @@ class _Contigs:
         if letters:
             if not self.lengths[self._name]:
                 self._letters.write(b"\n" * SPACER)
+                self.checksums.append(hashlib.md5(usedforsecurity=False))
             self._letters.write(letters)
+            self.checksums[-1].update(letters)
             self.lengths[self._name] += len(letters)
         self.line += text.count(b"\n")
 
@@ -66,6 +70,7 @@ def prepare_fasta(path: Path, name: str, folder: Path, max_bytes: int) -> Prepar
         detail = f"{some_names(long)} has over {_LONGEST_CONTIG:,} bases, which BAM cannot address. Split it."
         raise Problem("contig_too_long", detail)
     (folder / CONTIGS_FILE).write_bytes(orjson.dumps({"names": list(lengths), "lengths": list(lengths.values())}))
+    (folder / CHECKSUMS_FILE).write_bytes(b"".join(checksum.digest() for checksum in contigs.checksums))
     empty = [contig for contig in contigs.lengths if contig not in lengths]
     detail = f"{name} has no bases for {some_names(empty)}, which is left out."
     details = {"contigs": len(lengths), "bases": sum(lengths.values())}

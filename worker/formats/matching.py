@@ -20,7 +20,7 @@ def match_contigs(source: Source, reference: Reference) -> tuple[Ints, list[Noti
         contig = find_contig(genome, name)
         if contig is None or (genome.names[contig] != name and genome.names[contig] in own_names):
             continue
-        if genome.lengths[contig] != source.lengths[number]:
+        if genome.lengths[contig] != source.lengths[number] and source.census.has_lengths:
             if not source.census.reads_by_contig[number]:
                 continue
             raise Problem(

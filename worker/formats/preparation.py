@@ -7,13 +7,14 @@ from pathlib import Path
 import orjson
 
 from worker.formats.bam.bgzf import lacks_end_marker
-from worker.formats.bam.index import index_bam
-from worker.formats.bam.source import save_index
+from worker.formats.bam.preparing import prepare_bam
 from worker.formats.bed import prepare_bed
+from worker.formats.cram.source import prepare_cram
 from worker.formats.fasta import prepare_fasta
 from worker.formats.likelihood_tables.numbers import prepare_beagle, prepare_glf
 from worker.formats.pileups.from_json import prepare_pileup_json
 from worker.formats.pileups.mpileup import prepare_mpileup
+from worker.formats.sam import prepare_sam
 from worker.formats.sniffing import sniff, unrecognised
 from worker.formats.stored import WARNINGS_FILE, Prepared
 from worker.formats.vcf_input import prepare_bcf, prepare_vcf
@@ -22,14 +23,11 @@ from worker.specs.errors import Notice
 __all__ = ["prepare", "sniff"]
 
 
-def prepare_bam(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
-    save_index(folder, *index_bam(path))
-    return Prepared("bam")
-
-
 _PREPARERS: dict[str, Callable[[Path, str, Path, int], Prepared]] = {
     "fasta": prepare_fasta,
     "bam": prepare_bam,
+    "sam": prepare_sam,
+    "cram": prepare_cram,
     "bed": prepare_bed,
     "vcf": prepare_vcf,
     "bcf": prepare_bcf,

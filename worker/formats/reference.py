@@ -14,6 +14,7 @@ from worker.formats.stored import StoredFile
 
 LETTERS_FILE = "letters"  # newlines fill the spacers
 CONTIGS_FILE = "contigs.json"  # {"names": [...], "lengths": [...]}
+CHECKSUMS_FILE = "checksums"  # each contig's MD5, in 16 bytes
 _PIECE_BITS = 18
 
 
@@ -23,6 +24,10 @@ class Reference:
         self.path = file.folder / LETTERS_FILE
         contigs = orjson.loads((file.folder / CONTIGS_FILE).read_bytes())
         self.genome = Genome(contigs["names"], contigs["lengths"])
+
+    def checksums(self) -> list[str]:
+        """Each contig's MD5, as a SAM header gives it."""
+        return (self.file.folder / CHECKSUMS_FILE).read_bytes().hex(" ", 16).split()
 
     def letters(self, start: int, end: int) -> Bytes:
         """Any range of coordinates; where there is no contig, newlines."""

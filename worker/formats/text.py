@@ -103,7 +103,7 @@ def decompressed(file: io.BufferedReader, max_bytes: int = NO_LIMIT, block_size:
     try:
         for _ in range(_MOST_LAYERS):
             if stream.peek(2)[:2] == GZIP_MAGIC:
-                stream = gzip.GzipFile(fileobj=stream)
+                stream = gzip.GzipFile(fileobj=stream, mode="rb")
         while block := stream.read(block_size):
             if (size := size + len(block)) > max_bytes:
                 raise too_large(max_bytes)

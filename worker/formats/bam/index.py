@@ -7,16 +7,16 @@ A *key* is a contig's number in the file, shifted by KEY_BITS, plus a 0-based po
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from worker.engines.arrays import Bytes, Ints, Records
 from worker.engines.kernel import loop
 from worker.engines.reads import PAIRED, PROPER_PAIR, READ, SLACK, UNMAPPED, quality_at
-from worker.formats.bam.bgzf import MAX_BLOCK, blocks, damaged
+from worker.formats.bam.bgzf import MAX_BLOCK, Blocks, blocks, damaged
 from worker.formats.bam.header import Header, read_header
 from worker.formats.bam.records import FAULTS, NAME_OFFSET, UNPLACED, Layout, hash_group_ids, parse_records
+from worker.formats.text import NO_LIMIT, too_large
 from worker.specs.errors import Problem
 
 KEY_BITS = 32
@@ -39,31 +39,31 @@ class Census:
     paired: int = 0
     proper_pairs: int = 0
     is_sorted: bool = True
-    has_end_marker: bool = False
+    has_lengths: bool = True  # false for a SAM without a header
 
 
 class _Stream:
     """Decompressed bytes in batches, remembering where each block began."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._blocks = blocks(file)
+    def __init__(self, source: Blocks, max_bytes: int) -> None:
+        self._blocks, self._max_bytes = source, max_bytes
         self.buffer = bytearray()
         self.offset = 0  # of the buffer in the decompressed stream
         self.block_offsets: list[int] = []
         self.block_starts: list[int] = []
-        self.ends_empty = False
 
     def extend(self, size: int) -> bool:
         """Add about `size` bytes; false when there were none."""
         before = len(self.buffer)
         for offset, content in self._blocks:
-            self.ends_empty = not content
             if content:
                 self.block_offsets.append(offset)
                 self.block_starts.append(self.offset + len(self.buffer))
                 self.buffer += content
             if len(self.buffer) - before >= size:
                 break
+        if self.offset + len(self.buffer) > self._max_bytes:
+            raise too_large(self._max_bytes)
         return len(self.buffer) > before
 
     def drop(self, size: int) -> None:
@@ -79,37 +79,42 @@ class _Stream:
         return taken
 
 
-def index_bam(path: Path) -> tuple[Header, Census, Ints]:
+def index_bam(path: Path, max_bytes: int = NO_LIMIT) -> tuple[Header, Census, Ints]:
     """The index is of use only if the census says that the file is sorted."""
     with open(path, "rb") as file:
-        stream = _Stream(file)
-        header = read_header(stream.take)
-        layout = _key_layout(header)
-        census = Census(np.zeros(len(header.names), np.int64), np.zeros(len(layout.sample_of_group), np.int64))
-        table = np.empty(2 * _BATCH // NAME_OFFSET, READ)
-        entries, last_key, placed_end, first_block = [], 0, stream.offset, max(len(stream.block_starts) - 1, 0)
-        more = True
-        while more:
-            more = stream.extend(_BATCH)
-            data = np.frombuffer(stream.buffer + bytes(SLACK), np.uint8)
-            count, reached, fault = parse_records(data, (0, len(stream.buffer)), layout, (0, UNPLACED + 1), table, 0)
-            if fault:
-                raise damaged(f"record {census.records + count + 1} is invalid, as {FAULTS[fault]}")
-            reads = table[:count]
-            _count(data, reads, census)
-            if count:
-                keys = np.append(last_key, reads["start"])
-                census.is_sorted &= bool((keys[1:] >= keys[:-1]).all())
-                last_key = int(keys[-1])
-                offsets = stream.offset + np.append(reads["name"] - NAME_OFFSET, reached)
-                if placed := int(keys[1:].searchsorted(UNPLACED)):
-                    entries.append(_entries(stream, first_block, offsets[:placed], reads[:placed]))
-                    placed_end = int(offsets[placed])
-                    first_block += int(np.searchsorted(stream.block_starts[first_block:], placed_end - 1, "right")) - 1
-            stream.drop(reached)
+        return index_blocks(blocks(file), max_bytes)
+
+
+def index_blocks(source: Blocks, max_bytes: int) -> tuple[Header, Census, Ints]:
+    stream = _Stream(source, max_bytes)
+    header = read_header(stream.take)
+    layout = _key_layout(header)
+    census = Census(np.zeros(len(header.names), np.int64), np.zeros(len(layout.sample_of_group), np.int64))
+    table = np.empty(0, READ)
+    entries, last_key, placed_end, first_block = [], 0, stream.offset, max(len(stream.block_starts) - 1, 0)
+    more = True
+    while more:
+        more = stream.extend(_BATCH)
+        data = np.frombuffer(stream.buffer + bytes(SLACK), np.uint8)
+        if len(table) <= len(data) // NAME_OFFSET:
+            table = np.empty(2 * len(data) // NAME_OFFSET, READ)
+        count, reached, fault = parse_records(data, (0, len(stream.buffer)), layout, (0, UNPLACED + 1), table, 0)
+        if fault:
+            raise damaged(f"record {census.records + count + 1} is invalid, as {FAULTS[fault]}")
+        reads = table[:count]
+        _count(data, reads, census)
+        if count:
+            keys = np.append(last_key, reads["start"])
+            census.is_sorted &= bool((keys[1:] >= keys[:-1]).all())
+            last_key = int(keys[-1])
+            offsets = stream.offset + np.append(reads["name"] - NAME_OFFSET, reached)
+            if census.is_sorted and (placed := int(keys[1:].searchsorted(UNPLACED))):
+                entries.append(_entries(stream, first_block, offsets[:placed], reads[:placed]))
+                placed_end = int(offsets[placed])
+                first_block += int(np.searchsorted(stream.block_starts[first_block:], placed_end - 1, "right")) - 1
+        stream.drop(reached)
     if stream.buffer:
         raise Problem("truncated_file", f"The file ends inside record {census.records + 1}. Upload the whole file.")
-    census.has_end_marker = stream.ends_empty
     closing = np.array([[stream.block_offsets[first_block]], [0], [placed_end], [UNPLACED], [UNPLACED]])
     index = np.concatenate([*entries, closing], axis=1)
     np.maximum.accumulate(index[REACH], out=index[REACH])
@@ -126,7 +131,10 @@ def _key_layout(header: Header) -> Layout:
 
 def _entries(stream: _Stream, first_block: int, offsets: Ints, reads: Records) -> Ints:
     starts, block_offsets = np.array(stream.block_starts[first_block:]), np.array(stream.block_offsets[first_block:])
-    leaders = np.unique(offsets.searchsorted(starts))
+    # A CRAM's blocks are far larger than BGZF's, and get several entries each.
+    large = np.flatnonzero(np.diff(starts, append=stream.offset + len(stream.buffer)) > MAX_BLOCK)
+    marks = np.arange(offsets[0], offsets[-1] + 1, MAX_BLOCK) if len(large) else starts[:0]
+    leaders = np.unique(offsets.searchsorted(np.append(starts, marks)))
     leaders = leaders[leaders < len(offsets)]
     block = starts.searchsorted(offsets[leaders], "right") - 1
     reach = np.maximum.reduceat(reads["end"], leaders)

@@ -51,16 +51,18 @@ class AlignedEvidence(Evidence):
         piece_bytes = max(size / max(count, 1), min(_SMALLEST_SHARED_BYTES / effort, largest), 1)
         return Plan(cut_shards(spans, self.alignments.cuts(spans, int(piece_bytes))), warnings)
 
-    def windows(self, shard: Json, margin: int = 0) -> Iterator[Window]:
-        """The shard's windows. This counts their reads and reports progress."""
+    def windows(self, shard: Json, margin: int = 0, skip_empty: bool = False) -> Iterator[Window]:
+        """The shard's windows, as `Alignments.windows`. This counts their reads and reports progress."""
         spans = shard_spans(shard)
         start, end = int(spans[0, 0]), int(spans[-1, 1])
-        for window in self.alignments.windows(spans, self.rules, self.tally, margin, shard["counted_until"]):
+        for window in self.alignments.windows(
+            spans, self.rules, self.tally, margin, shard["counted_until"], skip_empty
+        ):
             yield window
             self.task.progress((int(window.spans[-1, 1]) - start) / (end - start))
 
     def columns(self, shard: Json, positions: Ints | None = None, keep_all: bool = False) -> Iterator[Columns]:
-        for window in self.windows(shard):
+        for window in self.windows(shard, skip_empty=positions is None):
             if positions is None:
                 batches = covered_batches(window)
             else:

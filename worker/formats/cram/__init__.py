@@ -1,0 +1,1 @@
+"""CRAM. We find its containers, and htslib decodes them into BAM records."""
