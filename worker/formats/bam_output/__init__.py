@@ -1,0 +1,1 @@
+"""Writing the reads of windows as one BAM."""
