@@ -145,7 +145,7 @@ def pair_overlapping_mates(data: Bytes, reads: Records, tally: Ints) -> None:
     """Set `partner` and `speaks_for_pair`. The name picks the speaker, so that neither strand is favoured."""
     waiting = 0
     for number in range(len(reads)):
-        waiting += _mate_starts_within(reads[number])
+        waiting += _mate_may_overlap(reads[number])
     if not waiting:
         return
     size = 64
@@ -156,7 +156,7 @@ def pair_overlapping_mates(data: Bytes, reads: Records, tally: Ints) -> None:
     expected = np.zeros(4 * size, np.bool_)
     for number in range(len(reads)):
         read = reads[number]
-        leads = _mate_starts_within(read)
+        leads = _mate_may_overlap(read)
         if not leads and not (expected[read.start & 4 * size - 1] and _can_pair(read)):
             continue
         name = name_hash(data, read)
@@ -182,10 +182,12 @@ def _can_pair(read: Record) -> bool:
 
 
 @inline
-def _mate_starts_within(read: Record) -> bool:
-    return read.start <= read.mate_start < read.end and _can_pair(read)
+def _mate_may_overlap(read: Record) -> bool:
+    """PNEXT may be missing, or stale by up to a read's length, as primer trimming leaves it."""
+    return (read.start - read.length < read.mate_start < read.end or read.mate_start < 0) and _can_pair(read)
 
 
 @inline
 def _are_mates(first: Record, second: Record) -> bool:
-    return first.partner < 0 and first.mate_start == second.start and first.sample == second.sample
+    opposite = (first.flag ^ second.flag) & FIRST_MATE != 0 and _mate_may_overlap(second) and second.start < first.end
+    return first.partner < 0 and first.sample == second.sample and (first.mate_start == second.start or opposite)
