@@ -14,6 +14,7 @@ from worker.formats.fasta import prepare_fasta
 from worker.formats.likelihood_tables.numbers import prepare_beagle, prepare_glf
 from worker.formats.pileups.from_json import prepare_pileup_json
 from worker.formats.pileups.mpileup import prepare_mpileup
+from worker.formats.recalibration import read_recalibration
 from worker.formats.sam import prepare_sam
 from worker.formats.sniffing import sniff, unrecognised
 from worker.formats.stored import WARNINGS_FILE, Prepared
@@ -21,6 +22,10 @@ from worker.formats.vcf_input import prepare_bcf, prepare_vcf
 from worker.specs.errors import Notice
 
 __all__ = ["prepare", "sniff"]
+
+
+def _prepare_recalibration(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
+    return Prepared("recalibration", {"bases": int(read_recalibration(path).counts.sum())})
 
 
 _PREPARERS: dict[str, Callable[[Path, str, Path, int], Prepared]] = {
@@ -35,6 +40,7 @@ _PREPARERS: dict[str, Callable[[Path, str, Path, int], Prepared]] = {
     "pileup-json": prepare_pileup_json,
     "glf": prepare_glf,
     "beagle": prepare_beagle,
+    "recalibration": _prepare_recalibration,
 }
 
 

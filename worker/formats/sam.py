@@ -16,7 +16,7 @@ from worker.formats.bam.preparing import describe, index_sorted
 from worker.formats.bam.source import COPY_FILE, save_index
 from worker.formats.htslib import HtslibError, run, scratch_folder
 from worker.formats.stored import Prepared
-from worker.formats.text import NO_LIMIT, invalid_line, shown, text_chunks
+from worker.formats.text import NO_LIMIT, decode_name, invalid_line, shown, text_chunks
 from worker.specs.errors import Problem
 
 _UNKNOWN_LENGTH = 2**31 - 1
@@ -36,6 +36,7 @@ _FIELDS = {
 _RECORD = re.compile(rb"^" + rb"\t".join(b"(?:%s)" % field for field in _FIELDS.values()) + rb"(?:\t.*+)?\n", re.M)
 _HEADER_LINE = re.compile(rb"@CO\b.*|@[A-Za-z]{2}\t.*")
 _CONTIG_NAME = re.compile(rb"@SQ.*?\tSN:([^\t]*)")
+_SAMPLE_NAME = re.compile(rb"\tSM:([^\t]*)")
 
 
 def prepare_sam(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
@@ -69,6 +70,8 @@ def _check(path: Path, max_bytes: int) -> tuple[set[bytes], dict[bytes, None]]:
             if text.startswith(b"@"):
                 if used or not _HEADER_LINE.fullmatch(text):
                     raise invalid_line(line, "is a header line that comes after the reads, or has no tabs")
+                for sample in _SAMPLE_NAME.findall(text):
+                    decode_name(sample, line)
                 if contig := _CONTIG_NAME.match(text):
                     listed.add(contig[1])
             elif text:

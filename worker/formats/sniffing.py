@@ -31,7 +31,7 @@ _OTHERS = {
     rb"version https://git-lfs": "is a Git LFS pointer. Run `git lfs pull` to get the file itself",
     rb"\s*[ACGTNacgtn]{20}": "is a sequence with no name. Put a line such as `>chr1` before it",
     rb"\s*[\[{]": "is JSON, but not a list of pileup sites with contig, position, ref and samples",
-    rb"[^\t\n,;]++(?:[,;][^\t\n,;]*+){2,}+\n": "has columns separated by commas or semicolons. Save it with tabs",
+    rb"(?=[ -~]++\n)[^\n,;]++[,;][^\n,;]*+[,;]": "has columns separated by commas or semicolons. Save it with tabs",
 }
 
 
