@@ -21,7 +21,7 @@ from worker.engines.reads import (
     Window,
 )
 from worker.engines.realignment_scores import COST_SCALE, MAX_SLIDE, Unpacked, place_reads, unpack_reads
-from worker.engines.realignment_targets import MAX_READ_LENGTH, Indel, Target, find_targets, left_align
+from worker.engines.realignment_targets import MAX_READ_LENGTH, NEAR, Indel, Target, find_targets, left_align, reach_of
 from worker.engines.variants import Alleles
 
 MIN_LOD = 5.0
@@ -115,7 +115,8 @@ def _judge(
 
     placements = {indel: placed_on(indel) for indel in target.indels}
     for indel in _gapped_indels(reads, list(placements.values()), reference, origin):
-        if indel not in placements and target.start - _GAPPED_PAD <= indel.position <= target.end + _GAPPED_PAD:
+        near = indel.position <= target.end + NEAR and reach_of(indel, reference, origin) >= target.start - NEAR
+        if near and indel not in placements:
             placements[indel] = placed_on(indel)
     if not placements:
         return Verdict(target, "no_candidate", len(reads.table)), {}

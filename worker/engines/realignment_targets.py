@@ -27,7 +27,7 @@ from worker.engines.variants import Alleles
 
 REASONS = ("read_indel", "known_indel", "mismatch_cluster", "soft_clips")
 MAX_READ_LENGTH = 400  # a longer read seldom lies on any haplotype without a further gap
-_NEAR = 10  # signs at most this far apart are one region
+NEAR = 10  # signs at most this far apart are one region
 _COLUMN_READS, _MISMATCH_SHARE = 4, 0.15
 _CLIPPED_READS, _CLIPPED_BASES = 2, 5
 _DEPTH, _QUALITY, _MISMATCH_QUALITY, _CLIPS = range(4)
@@ -65,7 +65,7 @@ def find_targets(window: Window, known: Alleles | None) -> tuple[list[Target], S
         _mismatch_clusters(columns) + window.origin,
         clipped[:, None] + (-1, 1),
     ]
-    regions = merge_spans(np.concatenate(signs), _NEAR)
+    regions = merge_spans(np.concatenate(signs), NEAR)
     targets = [Target(start, end, [], []) for start, end in regions.tolist()]
     for reason, spans in zip(REASONS, signs, strict=True):
         for number in np.unique(regions[:, 1].searchsorted(spans[:, 0], "right")).tolist():
@@ -106,7 +106,7 @@ def _known_indels(window: Window, known: Alleles) -> dict[Indel, int]:
         for alt in alts:
             if indel := _plain_indel(int(site["position"]), ref, alt):
                 indel = left_align(indel, reference, origin)
-                found[indel] = _reach(indel, reference, origin)
+                found[indel] = reach_of(indel, reference, origin)
     return found
 
 
@@ -119,7 +119,8 @@ def _plain_indel(position: int, ref: bytes, alt: bytes) -> Indel | None:
     return Indel(position, len(ref), alt) if plain else None
 
 
-def _reach(indel: Indel, reference: Bytes, origin: int) -> int:
+def reach_of(indel: Indel, reference: Bytes, origin: int) -> int:
+    """The end of the stretch over which a left-aligned indel could slide."""
     at = indel.position - origin
     unit = np.frombuffer(indel.inserted, np.uint8) if indel.inserted else reference[at : at + indel.deleted]
     after = reference[at + indel.deleted : at + MAX_REACH]
@@ -130,7 +131,7 @@ def _mismatch_clusters(columns: Ints) -> Ints:
     """Pairs of nearby columns in which a good share of the quality is of mismatching bases."""
     noisy = columns[:, _MISMATCH_QUALITY] >= _MISMATCH_SHARE * np.maximum(columns[:, _QUALITY], 1)
     places = np.flatnonzero(noisy & (columns[:, _DEPTH] >= _COLUMN_READS))
-    return np.stack([places[:-1], places[1:] + 1], axis=1)[np.diff(places) <= _NEAR]
+    return np.stack([places[:-1], places[1:] + 1], axis=1)[np.diff(places) <= NEAR]
 
 
 @loop

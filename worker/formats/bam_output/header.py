@@ -1,18 +1,16 @@
 """One header for the reads of several files, with the reference's contigs in the reference's order."""
 
 import gzip
-import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-import pysam
 
 from worker.engines.arrays import Ints
 from worker.formats.alignments import Alignments
-from worker.formats.bam.header import read_header
+from worker.formats.bam.header import Header, header_bytes, read_header
 from worker.formats.bam.source import BamSource, Source
-from worker.formats.htslib import link_into, scratch_folder
+from worker.formats.cram.source import CramSource
 from worker.formats.matching import match_contigs
 from worker.specs.errors import Problem
 
@@ -49,19 +47,19 @@ def check_groups(sources: Sequence[Source]) -> None:
         name = source.file.name
         if source.census.reads_by_group[-1] or not all(group.sample for group in source.groups):
             detail = f"Reads of {name} name no sample, so they could not be told from the other files' reads. {cure}"
-            raise Problem("ambiguous_read_groups", detail, field="alignments")
+            raise Problem("ambiguous_read_group", detail, field="alignments")
         for group in source.groups:
             other, other_name = seen.setdefault(group.id, (group, name))
             if other != group:
                 detail = f"Read group {group.id} is one thing in {other_name} and another in {name}. {cure}"
-                raise Problem("ambiguous_read_groups", detail, field="alignments")
+                raise Problem("ambiguous_read_group", detail, field="alignments")
 
 
 def joint_header(sources: Sequence[Source], contigs: Contigs) -> bytes:
     """Of lines with one type and name, the first file's is kept."""
     lines: dict[tuple[str, str], str] = {}
     for source in sources:
-        for line in _header_text(source).splitlines():
+        for line in _header_text(source).replace("\r\n", "\n").split("\n"):
             kind, *fields = line.split("\t")
             name = next((field[3:] for field in fields if field[:3] in ("ID:", "SN:")), line)
             lines.setdefault((kind, line if kind == "@CO" else name), line)
@@ -74,17 +72,11 @@ def joint_header(sources: Sequence[Source], contigs: Contigs) -> bytes:
         *(line for (kind, _), line in lines.items() if kind in ("@RG", "@PG", "@CO")),
         f"@PG\tID:{own}\tPN:{_PROGRAM}\tDS:Local realignment" + "".join(f"\tPP:{name}" for name in programs[-1:]),
     ]
-    listed = b"".join(_sized(name.encode() + b"\0") + struct.pack("<I", length) for name, length in pairs)
-    return b"BAM\1" + _sized("\n".join([*text, ""]).encode()) + struct.pack("<I", len(pairs)) + listed
-
-
-def _sized(content: bytes) -> bytes:
-    return struct.pack("<I", len(content)) + content
+    return header_bytes(Header("\n".join([*text, ""]), contigs.names, contigs.lengths))
 
 
 def _header_text(source: Source) -> str:
-    if isinstance(source, BamSource):
-        with gzip.open(source.path) as file:
-            return read_header(file.read).text
-    with scratch_folder() as scratch, pysam.AlignmentFile(link_into(scratch, "reads", source.file.path)) as reads:
-        return str(reads.header)
+    if isinstance(source, CramSource):
+        return source.decoder.header.text
+    with gzip.open(cast(BamSource, source).path) as file:
+        return read_header(file.read).text

@@ -155,7 +155,7 @@ def test_several_files_share_their_indels_and_one_header(workspace):
 
 @pytest.mark.parametrize("groups", [None, {}])
 def test_files_whose_samples_would_be_confused_are_refused(workspace, groups):
-    with pytest.raises(Problem, match="ambiguous_read_groups"):
+    with pytest.raises(Problem, match="ambiguous_read_group"):
         realign(workspace, {"chr1": UNIT}, [CARRIER], [CARRIER], groups=groups)
 
 

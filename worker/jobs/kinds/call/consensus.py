@@ -12,6 +12,7 @@ from worker.engines.consensus import EDIT, MASK, apply_edits
 from worker.engines.spans import merge_spans
 from worker.formats.reference import Reference
 from worker.formats.variants.catalog import percent_encode
+from worker.formats.variants.vcf import VCF_LETTER
 from worker.jobs.kind import Json, Shard
 
 CONSENSUS_FILE = "consensus.fa"
@@ -84,7 +85,7 @@ def _pieces(
                 end = min(start + _PIECE, span_end)
                 until = int(starts.searchsorted(end))
                 near, taken = np.concatenate([reaching, edits[taken:until]], dtype=EDIT), until
-                yield start, apply_edits(reference.letters(start, end), start, near)
+                yield start, apply_edits(VCF_LETTER[reference.letters(start, end)], start, near)
                 reaching = near[near["end"] > end]
         reaching = np.concatenate([reaching, edits[taken:]], dtype=EDIT)
 

@@ -1,6 +1,6 @@
 """The gVCF: shards find reference blocks, and the merge joins them across edges and sets the variants among them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +46,12 @@ class BlockFinder:
 
 
 def merge_gvcf(
-    shards: Sequence[Shard], folder: Path, catalog: Catalog, reference: Reference | None, band_edges: Sequence[int]
+    shards: Sequence[Shard],
+    folder: Path,
+    catalog: Catalog,
+    reference: Reference | None,
+    band_edges: Sequence[int],
+    progress: Callable[[float], None],
 ) -> None:
     """The folder already holds the variants."""
     variants, done = RecordStore(folder, VARIANTS), 0
@@ -60,6 +65,7 @@ def merge_gvcf(
                 rows = rows[count:]
             writer.append(lines[rows["offset"][0] :], rows)
             done = until
+            progress(done / max(variants.count, 1))
         for piece in variants.read(done, variants.count):
             writer.append(*piece)
 

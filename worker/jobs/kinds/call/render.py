@@ -17,6 +17,7 @@ from worker.formats.variants.tables import json_objects, tsv_header, tsv_rows
 from worker.jobs.kind import JSON_FORMAT, Format, Page, Result, View
 from worker.jobs.kinds.call.consensus import CONSENSUS_FILE
 from worker.jobs.kinds.call.views import cursor_key, selection_of
+from worker.jobs.recalibration import RECALIBRATION_FORMATS, kept_recalibration, offered_formats
 from worker.specs.call import CallRequest
 from worker.specs.errors import Problem
 
@@ -34,14 +35,15 @@ _WITH_GVCF = {
     "gvcf.gz": Format(_GZIP, ".g.vcf.gz"),
     "gvcf.gz.csi": Format(_BINARY, ".g.vcf.gz.csi"),
 }
-FORMATS = _ALWAYS | _WITH_GVCF | {"fasta": Format(_TEXT, ".fa")}
+FORMATS = _ALWAYS | _WITH_GVCF | {"fasta": Format(_TEXT, ".fa")} | RECALIBRATION_FORMATS
 _PAGE_BYTES = 4 << 20  # of VCF lines: with many samples, a page has fewer rows than its limit
 _READ_SIZE = 1 << 20
 _WHOLE = Selection()
 
 
 def formats_of(request: CallRequest) -> list[str]:
-    return [*_ALWAYS, *(_WITH_GVCF if request.gvcf else ()), *(["fasta"] if request.consensus else ())]
+    optional = [*(_WITH_GVCF if request.gvcf else ()), *(["fasta"] if request.consensus else ())]
+    return offered_formats(request, [*_ALWAYS, *optional, *RECALIBRATION_FORMATS])
 
 
 def render(result: Result[CallRequest], format: str, view: View) -> Page | Path | Iterator[bytes]:
@@ -50,6 +52,8 @@ def render(result: Result[CallRequest], format: str, view: View) -> Page | Path 
     _check_view(format, selection)
     if format == "fasta":
         return result.folder / CONSENSUS_FILE
+    if format in RECALIBRATION_FORMATS:
+        return kept_recalibration(result)
     blocks = format in _WITH_GVCF
     store = RecordStore(result.folder, GVCF if blocks else VARIANTS)
     if format == "json":

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from worker.engines.bases import UNKNOWN
 from worker.engines.variant_statistics import ALIGNED_BASES, count_aligned_bases, count_variants, new_counts
 from worker.formats.variants.catalog import Catalog, catalog_of
 from worker.formats.variants.store import VARIANTS, RecordWriter, join_stores
@@ -12,13 +13,14 @@ from worker.formats.variants.vcf import variant_lines
 from worker.jobs.evidence import open_evidence
 from worker.jobs.evidence.base import Evidence
 from worker.jobs.kind import Json, Outcome, Plan, Shard, Task
+from worker.jobs.kinds.call.ambiguity import ResolvedEvidence
 from worker.jobs.kinds.call.calling import called_batches, plan_calling
 from worker.jobs.kinds.call.consensus import merge_consensus
 from worker.jobs.kinds.call.coverage import Coverage
 from worker.jobs.kinds.call.gvcf import merge_gvcf
 from worker.jobs.kinds.call.summary import summarise
-from worker.jobs.modelling import sampling_warnings
 from worker.jobs.ploidy import open_ploidy, plan_ploidy
+from worker.jobs.recalibration import keep_recalibration
 from worker.specs.call import CallRequest
 
 _EVERY_POSITION_EFFORT = 2
@@ -34,14 +36,18 @@ def plan(task: Task[CallRequest]) -> Plan:
 
 
 def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
-    request, evidence = task.request, open_evidence(task)
+    request = task.request
+    evidence = ResolvedEvidence(task) if request.alignments else open_evidence(task)
     catalog, counts = _catalog(evidence), new_counts(len(evidence.samples))
     coverage = Coverage(task, evidence, shard, folder) if request.gvcf or request.consensus else None
-    sampled_columns = 0
+    sampled = unknown = 0
     with RecordWriter(folder, VARIANTS) as writer:
         for batch in called_batches(task, evidence, shard):
             variants, window, columns = batch.variants, batch.window, batch.columns
-            sampled_columns += batch.sampled_cells
+            sampled += int(batch.sampled_cells)
+            if isinstance(evidence, ResolvedEvidence):
+                evidence.flag(variants)
+                unknown = evidence.unknown_positions
             if len(variants.sites):
                 count_variants(variants, counts)
                 for piece in variant_lines(variants, catalog):
@@ -50,9 +56,10 @@ def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
                 count_aligned_bases(window, counts)
             elif columns is not None:
                 counts[:-1, ALIGNED_BASES] += columns.raw_depth.sum(axis=0)
+                unknown += int(np.count_nonzero(columns.reference >= UNKNOWN))
             if coverage:
                 coverage.add(variants, window, columns)
-    report = {"counts": counts.tolist(), "sampled_columns": int(sampled_columns)}
+    report = {"counts": counts.tolist(), "sampled_columns": sampled, "unknown_reference": unknown}
     return evidence.report() | report | (coverage.finish() if coverage else {})
 
 
@@ -61,17 +68,16 @@ def merge(task: Task[CallRequest], shards: Sequence[Shard], folder: Path) -> Out
     catalog = _catalog(evidence)
     catalog.save(folder)
     join_stores([shard.folder for shard in shards], folder, VARIANTS)
-    counts = sum((np.array(shard.report["counts"]) for shard in shards), new_counts(len(evidence.samples)))
-    outcome = summarise(request, counts, evidence.samples, evidence.outcome(shards), open_ploidy(task, evidence))
+    keep_recalibration(task, folder)
+    reports = [shard.report for shard in shards]
+    outcome = summarise(request, reports, evidence.samples, evidence.outcome(shards), open_ploidy(task, evidence))
     if request.gvcf:
-        merge_gvcf(shards, folder, catalog, evidence.reference, request.gvcf_bands)
+        merge_gvcf(shards, folder, catalog, evidence.reference, request.gvcf_bands, task.progress)
     if request.consensus and evidence.reference:
-        for sample, bases in merge_consensus(
-            shards, folder, evidence.reference, evidence.samples, task.progress
-        ).items():
+        written = merge_consensus(shards, folder, evidence.reference, evidence.samples, task.progress)
+        for sample, bases in written.items():
             outcome.summary["samples"][sample]["consensus"] = bases
-    sampled = sum(shard.report["sampled_columns"] for shard in shards)
-    return Outcome(outcome.summary | {"sampled_columns": sampled}, outcome.warnings + sampling_warnings(sampled))
+    return outcome
 
 
 def _catalog(evidence: Evidence) -> Catalog:

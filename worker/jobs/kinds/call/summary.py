@@ -1,11 +1,13 @@
 """The figures that sum up a call."""
 
-from worker.engines.arrays import Ints
+import numpy as np
+
 from worker.engines.ploidy import PloidyMap
-from worker.engines.variant_statistics import COUNTS, VARIANT_TYPES
+from worker.engines.variant_statistics import COUNTS, VARIANT_TYPES, new_counts
 from worker.engines.variants import FILTERS
 from worker.formats.contig_names import some_names
 from worker.jobs.kind import Json, Outcome
+from worker.jobs.modelling import sampling_warnings
 from worker.specs.call import CallRequest
 from worker.specs.errors import Notice
 
@@ -13,7 +15,11 @@ _ZYGOSITIES = ("heterozygous", "homozygous_alternate", "homozygous_reference", "
 _ALLELE_TYPES = ("snp", "mnp", "insertion", "deletion")
 
 
-def summarise(request: CallRequest, counts: Ints, samples: list[str], evidence: Outcome, ploidy: PloidyMap) -> Outcome:
+def summarise(
+    request: CallRequest, reports: list[Json], samples: list[str], evidence: Outcome, ploidy: PloidyMap
+) -> Outcome:
+    counts = sum((np.array(report["counts"]) for report in reports), new_counts(len(samples)))
+    totals = {name: sum(report[name] for report in reports) for name in ("sampled_columns", "unknown_reference")}
     *rows, whole = (dict(zip(COUNTS, row, strict=True)) for row in counts.tolist())
     positions = evidence.summary["positions"]
     variants = {
@@ -30,7 +36,10 @@ def summarise(request: CallRequest, counts: Ints, samples: list[str], evidence: 
     by_sample = {
         name: _sample_summary(row, positions, whole["passed"]) for name, row in zip(samples, rows, strict=True)
     }
-    warnings = list(evidence.warnings)
+    warnings = evidence.warnings + sampling_warnings(totals["sampled_columns"])
+    if unknown := totals["unknown_reference"]:
+        detail = f"At {unknown:,} covered positions the reference base is not known, so nothing is called there."
+        warnings.append(Notice(code="unknown_reference_bases", detail=detail))
     empty = [name for name, row in zip(samples, rows, strict=True) if not row["aligned_bases"]]
     if 0 < len(empty) < len(samples):
         detail = f"No used read covers the regions in {some_names(empty)}, whose genotypes are therefore missing."
@@ -38,7 +47,7 @@ def summarise(request: CallRequest, counts: Ints, samples: list[str], evidence: 
     if not variants["total"] and not any(warning.code == "no_reads" for warning in warnings):
         detail = _why_empty(request, positions, depth["mean"], len(empty) < len(samples), ploidy)
         warnings.append(Notice(code="no_variants", detail=detail))
-    return Outcome({"variants": variants, "depth": depth, "samples": by_sample, **evidence.summary}, warnings)
+    return Outcome({"variants": variants, "depth": depth, "samples": by_sample, **evidence.summary, **totals}, warnings)
 
 
 def _sample_summary(row: dict[str, int], positions: int, passed: int) -> Json:

@@ -65,7 +65,7 @@ class _Run:
 
     def records(self) -> Iterator[bytes]:
         start = self._stretch_end(self._shard["counted_until"]) if self._shard["counted_until"] else 0
-        for window in self.evidence.windows(self._shard, _MARGIN):
+        for window in self.evidence.windows(self._shard, _MARGIN, skip_empty=True):
             end = self._stretch_end(int(window.spans[-1, 1]))
             yield self._window_records(window, start, end)
             start = end
