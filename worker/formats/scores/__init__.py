@@ -1,0 +1,1 @@
+"""Reference quality scores: how they are stored, and the texts that they are written as."""
