@@ -220,6 +220,8 @@ def _read_lane(window: Window, frame: Record, lane: int, bases: Floats, output: 
                 if not len(output.only) or output.only[read.quality + at]:
                     qualities[start + at] = int(0.499 - 4.343 * math.log(error))
         block = index = index + length * consumes_read(operation)
+    for at in range(index, read.length):  # past the contig's end, where the CIGAR was cut
+        qualities[start + at] = 0
 
 
 @inline

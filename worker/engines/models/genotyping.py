@@ -36,6 +36,7 @@ class Sites(NamedTuple):
     prior_rows: Ints
     alleles: Bytes  # [record, MAX_ALLELES]: base codes, the reference's first
     allele_counts: Ints
+    frequencies: Floats  # [record, allele]: those that the genotypes' prior came from
 
 
 class Work(NamedTuple):
@@ -94,6 +95,7 @@ def _genotype_count(ploidy: int, allele_count: int) -> int:
 
 @loop
 def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
+    """Fill `logs` for the record's first so many alleles."""
     alleles = sites.alleles[record]
     for sample in range(len(work.logs)):
         ploidy = widen(sites.ploidy[record, sample])
@@ -112,8 +114,8 @@ def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
 
 
 @loop
-def _weigh_genotypes(work: Work, sample: int, ploidy: int, allele_count: int) -> tuple[int, float]:
-    """Fill `posterior` with likelihood times Hardy-Weinberg prior, over the best's. Gives the best, and its log."""
+def _weigh_genotypes(work: Work, sample: int, ploidy: int, allele_count: int) -> int:
+    """Fill `posterior` with likelihood times Hardy-Weinberg prior, over the best's. Gives the best."""
     best, largest = 0, -np.inf
     for genotype in range(_genotype_count(ploidy, allele_count)):
         value = work.logs[sample, genotype] + work.log_ways[ploidy, genotype]
@@ -124,7 +126,7 @@ def _weigh_genotypes(work: Work, sample: int, ploidy: int, allele_count: int) ->
             best, largest = genotype, value
     for genotype in range(_genotype_count(ploidy, allele_count)):
         work.posterior[genotype] = math.exp(work.posterior[genotype] - largest)
-    return best, largest
+    return best
 
 
 @inline
@@ -216,12 +218,13 @@ def genotype_records(sites: Sites, work: Work, variants: Variants) -> None:
             covered |= sites.ploidy[record, sample] > 0 and variants.depth[record, sample] > 0
         _load(sites, record, allele_count, work)
         if covered and allele_count > 1:
-            verdict = _test_alleles(sites, record, allele_count, min(allele_count, 1), work)
+            verdict = _test_alleles(sites, record, allele_count, widen(1), work)
             site.quality, site.segregating = PHRED * abs(verdict.log_invariant), verdict.segregating
             site.frequency = site_frequency(work.pooled, sites.ploidy[record])
             for allele in range(allele_count):
                 share = verdict.frequency if allele else verdict.reference_frequency
                 work.log_frequencies[allele] += math.log(max(share, _LEAST_SHARE))
+                sites.frequencies[record, allele] = math.exp(work.log_frequencies[allele])
         for sample in range(len(work.logs)):
             _genotype_sample(widen(sites.ploidy[record, sample]), allele_count, record, sample, work, variants)
 
@@ -232,7 +235,7 @@ def _genotype_sample(ploidy: int, allele_count: int, record: int, sample: int, w
         for place in range(max(ploidy, 1)):
             variants.genotypes[record, sample, place] = MISSING
         return
-    best, _ = _weigh_genotypes(work, sample, ploidy, allele_count)
+    best = _weigh_genotypes(work, sample, ploidy, allele_count)
     others = 0.0
     for genotype in range(_genotype_count(ploidy, allele_count)):
         others += work.posterior[genotype] if genotype != best else 0.0

@@ -1,5 +1,7 @@
 """SNP records from columns."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from worker.engines.allele_count import SitePrior
@@ -22,6 +24,13 @@ _UNKNOWN_FIELDS = "quality segregating frequency mapping_quality strand_bias pos
 _NO_DOSAGES = np.zeros((0, 0, 0, 0))
 
 
+class Decision(NamedTuple):
+    variants: Variants
+    sites: Sites  # by record, like the rest
+    called: Flags
+    by_own_rule: Flags
+
+
 def call_sites(
     columns: Columns,
     ploidy: Int8s,
@@ -36,6 +45,19 @@ def call_sites(
     many as any sample here has. A haploid sample that shows two alleles gives a record whatever its
     genotype. There is no record where the reference is not A, C, G or T.
     """
+    return decide_sites(columns, ploidy, model, prior, given, highest_ploidy, False).variants
+
+
+def decide_sites(
+    columns: Columns,
+    ploidy: Int8s,
+    model: Model,
+    prior: SitePrior,
+    given: Alleles | None,
+    highest_ploidy: int,
+    everywhere: bool,
+) -> Decision:
+    """`everywhere` gives a site that is not called a record too, with its commonest other base."""
     ploidy = np.require(ploidy, np.int8, ("C", "W"))
     highest = max(int(ploidy.max(initial=2)), highest_ploidy)
     likelihoods = model.likelihoods(columns)
@@ -43,7 +65,7 @@ def call_sites(
     dosages = model.dosage_likelihoods(columns, ploidy) if ploidy.max(initial=0) > 2 else _NO_DOSAGES
     seen = ((counts > 0) & (ploidy > 0)[:, :, None]).any(axis=1) & (columns.reference[:, None] != _PLACES)
     if given is None:
-        chosen = np.flatnonzero(seen.any(axis=1) & (columns.reference < UNKNOWN))
+        chosen = np.flatnonzero((seen.any(axis=1) | everywhere) & (columns.reference < UNKNOWN))
         alleles, allele_counts = np.repeat(columns.reference[chosen, None], MAX_ALLELES, 1), np.ones_like(chosen)
     else:
         chosen, alleles, allele_counts = _given_snps(columns, given, ploidy.max(axis=1, initial=0) > 2)
@@ -55,6 +77,7 @@ def call_sites(
         *_count_priors(prior, ploidy[chosen]),
         alleles,
         allele_counts,
+        np.zeros(alleles.shape),
     )
     work = new_work(columns.sample_count, highest, sites.priors.shape[1] - 1)
     own = (sites.ploidy.max(axis=1, initial=0) <= 2) & model.has_own_rule(prior)
@@ -68,14 +91,19 @@ def call_sites(
         if consensus:
             _add_alleles(sites, consensus.alleles & own[:, None])
         _add_alleles(sites, mixed[chosen] & model.reports_mixtures)
-        kept = np.flatnonzero(sites.allele_counts > 1)
-        sites, chosen, own = _take(sites, kept), chosen[kept], own[kept]
+    called = sites.allele_counts > 1
+    if everywhere:
+        others = np.where(_listed(sites), -1, sites.counts.sum(axis=1)).argmax(axis=1)
+        _add_alleles(sites, (others[:, None] == _PLACES) & ~called[:, None])
+    elif given is None:
+        kept = np.flatnonzero(called)
+        sites, chosen, own, called = _take(sites, kept), chosen[kept], own[kept], called[kept]
         consensus = consensus and Consensus._make(array[kept] for array in consensus)
     variants = _records(columns, chosen, sites, highest)
     genotype_records(sites, work, variants)
     if consensus:
         _adopt(consensus, np.flatnonzero(own & (sites.allele_counts > 1)), sites, variants)
-    return variants
+    return Decision(variants, sites, called, own)
 
 
 def _count_priors(prior: SitePrior, ploidy: Int8s) -> tuple[Floats, Ints]:
