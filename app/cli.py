@@ -1,5 +1,6 @@
 """The `genocall` command."""
 
+import gc
 import os
 import sys
 from argparse import Namespace
@@ -11,6 +12,7 @@ from worker.runtime.settings import Settings
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_environment()
+    gc.disable()  # starting makes many objects and little garbage; each child process turns it on again
     parsed = build_parser().parse_args(arguments)
     from worker.specs.errors import Problem
 

@@ -19,7 +19,7 @@ from app.context import Service
 from app.gate import Gate
 from app.openapi import describe
 from app.problems import handle_problems
-from app.routes import files, jobs, query, results, service, uploads
+from app.routes import calculators, files, jobs, query, results, service, uploads
 from worker.runtime.backend import Backend
 from worker.runtime.steps import versions
 
@@ -49,11 +49,10 @@ def create_app(shared: Service) -> FastAPI:
     )
     app.state.service = shared
     # Routes are tried in order, and a query has the least time to spare.
-    for module in (query, jobs, results, files, uploads, service):
+    for module in (query, jobs, results, files, uploads, calculators, service):
         app.include_router(module.router)
-    for name in ("app.routes.calculators", "app.web"):
-        if find_spec(name):
-            app.include_router(importlib.import_module(name).router)
+    if find_spec("app.web"):
+        app.include_router(importlib.import_module("app.web").router)
     StandaloneDocs(app)
     describe(app)
     handle_problems(app)

@@ -1,6 +1,5 @@
 """Prometheus metrics."""
 
-import shutil
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
@@ -41,7 +40,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily("genocall_files_preparing", "Files that are not yet checked", len(live) - jobs)
         yield GaugeMetricFamily("genocall_webhooks_pending", "Webhooks to deliver", len(store.names("webhooks")))
         yield GaugeMetricFamily("genocall_queries_in_flight", "Queries running or waiting", self._pool.in_flight)
-        yield GaugeMetricFamily("genocall_disk_free_bytes", "Of the data folder", shutil.disk_usage(store.root).free)
+        yield GaugeMetricFamily("genocall_disk_free_bytes", "Of the data folder", store.free_bytes())
         try:
             workers, ends = broker.count_workers(), broker.job_ends()
         except RedisError:

@@ -4,7 +4,9 @@ import ipaddress
 import mmap
 import os
 import resource
+import signal
 import socket
+import sys
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -35,7 +37,7 @@ _SHORTEST_KEY = 16
 
 
 def serve(settings: Settings) -> None:
-    _check(settings)
+    _set_up(settings)
     store = Store(settings.data_dir, settings.mount)
     keyed = bool(settings.api_key) or Keys(store).in_use()
     supervisor = Supervisor()
@@ -76,7 +78,7 @@ def serve(settings: Settings) -> None:
 def work(settings: Settings) -> None:
     if not settings.redis_url:
         raise Problem("invalid_setting", "A worker needs --redis-url: the one that `genocall serve` was given.")
-    _check(settings)
+    _set_up(settings)
     if settings.precompile:
         _compile()
     if not Store.exists(settings.data_dir):
@@ -95,8 +97,9 @@ def work(settings: Settings) -> None:
             supervisor.stop(settings.drain_seconds)
 
 
-def _check(settings: Settings) -> None:
+def _set_up(settings: Settings) -> None:
     capture_library_logs()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that a stop while starting still cleans up
     with suppress(ValueError, OSError):  # a cohort has a file for each sample
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(resource.getrlimit(resource.RLIMIT_NOFILE)[1], 1 << 20),) * 2)
     for mount in settings.mount:

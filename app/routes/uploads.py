@@ -62,7 +62,11 @@ def create_upload(
     stamp = idempotency_key and fingerprint([upload_length, metadata])
     folder = _folder(caller, upload_id)
     if not caller.backend.replayed(upload_id, stamp):
-        store.require_space(caller.settings.min_free_bytes + upload_length)
+        store.require_space(caller.settings.min_free_bytes)
+        # tus clients retry after a 5xx, and this is a length that they should give up on.
+        if upload_length > (room := store.free_bytes() - caller.settings.min_free_bytes):
+            detail = f"The disk has room for only {room:,} bytes. Delete files or jobs, or add space."
+            raise Problem("upload_too_large", detail, 413)
         upload = {"project": caller.project, "length": upload_length, "metadata": upload_metadata, "fingerprint": stamp}
         with store.draft() as draft:
             (draft / "upload.json").write_bytes(encode(upload))

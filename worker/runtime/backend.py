@@ -41,6 +41,8 @@ class Backend:
         if entry and entry.record["fingerprint"] != fingerprint:
             detail = f"This Idempotency-Key was used for a different request, which made {entry_id}. Use a new key."
             raise Problem("idempotency_key_reused", detail)
+        if entry:
+            self._audit(entry, "replayed")
         return entry
 
     def create(self, entry_id: str, record: Json, draft: Path) -> tuple[Entry, bool]:
@@ -79,7 +81,6 @@ class Backend:
             with self.store.draft(entry.folder) as empty:
                 first = self.store.end(entry, final, empty)
         if first:
-            self._audit(entry, final["status"], **({"code": final["error"]["code"]} if final["error"] else {}))
             with suppress(RedisError):
                 self.settle(Entry(entry.id, entry.folder, entry.record, final))
                 if entry.is_job:
@@ -90,6 +91,8 @@ class Backend:
 
     def settle(self, entry: Entry) -> None:
         """All that follows an end. It may be done more than once."""
+        assert entry.final
+        self._audit(entry, entry.status, **({"code": entry.final["error"]["code"]} if entry.final["error"] else {}))
         if entry.record.get("webhook"):
             self.store.mark("webhooks", entry.id)
         self.listing.add([entry])

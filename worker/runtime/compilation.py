@@ -1,6 +1,5 @@
 """Compile every kernel once, by running each kind's examples on the demo files; then load them before forking."""
 
-import gc
 import hashlib
 import os
 import pickle
@@ -90,7 +89,6 @@ def load_kernels(scratch: Path) -> None:
         except Exception as error:  # it only costs speed
             log("warming_failed", "warning", detail=repr(error))
         discard(folder)
-    gc.freeze()  # else the first collection in each child would copy every page
 
 
 def _prepare_demo(folder: Path) -> None:

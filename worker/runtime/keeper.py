@@ -62,7 +62,8 @@ def sweep(backend: Backend) -> None:
     unfinished = sorted((entry for entry in entries if not entry.final), key=place_of)
     backend.listing.add(unfinished)
     for entry in entries:
-        if entry.final:
+        # An entry that has only just ended is being settled by whoever ended it.
+        if entry.final and entry.final["finished"] < _ago(seconds=1):
             with suppress(OSError):
                 backend.settle(entry)
     for entry in unfinished:
@@ -79,7 +80,7 @@ def expire(backend: Backend) -> None:
                 discard(store.root / "uploads" / name)
     if not backend.settings.retention_days:
         return
-    cutoff = timestamp(datetime.now(UTC) - timedelta(days=backend.settings.retention_days))
+    cutoff = _ago(days=min(backend.settings.retention_days, 100_000))
     undelivered = set(store.names("webhooks"))
     for part in ("jobs", "files"):
         for entry in store.entries(part):
@@ -87,3 +88,7 @@ def expire(backend: Backend) -> None:
             if expired and entry.record["project"] != EVERY_PROJECT and entry.id not in undelivered:
                 with suppress(Problem):  # a live job uses it
                     backend.delete(entry, reason="retention")
+
+
+def _ago(**span: float) -> str:
+    return timestamp(datetime.now(UTC) - timedelta(**span))

@@ -46,10 +46,10 @@ class Listing:
     def add(self, entries: Sequence[Entry]) -> None:
         with self._redis.pipeline(transaction=False) as pipeline:
             for entry in entries:
-                if entry.final:
-                    pipeline.zrem(self._key(entry.noun, entry.record["project"], _UNFINISHED), place_of(entry))
                 for key in self._keys(entry):
                     pipeline.zadd(key, {place_of(entry): 0})
+                if entry.final:
+                    pipeline.zrem(self._key(entry.noun, entry.record["project"], _UNFINISHED), place_of(entry))
             pipeline.execute()
 
     def remove(self, entry: Entry) -> None:
@@ -77,8 +77,8 @@ class Listing:
         if selection.labels:
             facets: list[Any] = [selection.labels[0]]
         else:
-            unfinished = ("queued", "running", "preparing")
-            facets = list({_UNFINISHED if status in unfinished else status for status in selection.statuses}) or [None]
+            # An entry that has only just ended is still among the unfinished.
+            facets = [_UNFINISHED, *set(selection.statuses)] if selection.statuses else [None]
         keys = [self._key(noun, owner, facet) for owner in (project, EVERY_PROJECT) for facet in facets]
         before = min(filter(None, (cursor, selection.created_before)), default=None)
         walks = [self._walk(key, before, selection.created_after) for key in keys]

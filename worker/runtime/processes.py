@@ -1,6 +1,7 @@
 """Child processes that are started again when they die, and that die with their parent."""
 
 import ctypes
+import gc
 import os
 import select
 import signal
@@ -53,6 +54,8 @@ def fork(role: str, target: Callable[[], object]) -> int:
             signal.signal(number, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
         become_child(role, parent)
+        gc.freeze()  # else the first collection would copy every page of the parent's
+        gc.enable()
         target()
         os._exit(0)
     except Exception:

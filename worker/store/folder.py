@@ -191,6 +191,9 @@ class Store:
             fcntl.flock(lock, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
             yield
 
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(self.root).free
+
     def require_space(self, size: int) -> None:
-        if shutil.disk_usage(self.root).free < size:
+        if self.free_bytes() < size:
             raise disk_full()
