@@ -1,5 +1,6 @@
 import pytest
 
+from tests import drill
 from tests.service import Service
 from worker.jobs.workspace import Workspace
 
@@ -16,4 +17,13 @@ def service(tmp_path_factory):
     (folder / "mount").mkdir()
     with Service(folder, "--mount", folder / "mount", workers=2) as running:
         running.mount = folder / "mount"
+        yield running
+
+
+@pytest.fixture(scope="session")
+def drills(tmp_path_factory):
+    """A service that also has the `drill` kind, and cuts even the demo files into many shards."""
+    with Service(
+        tmp_path_factory.mktemp("drills"), "--shard-bytes", 400_000, workers=2, command=drill.COMMAND
+    ) as running:
         yield running
