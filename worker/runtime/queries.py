@@ -16,6 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from worker.formats.bam.excerpt import excerpt
+from worker.formats.stored import StoredFile
 from worker.jobs.direct import run_directly
 from worker.jobs.kind import Json, Limits, Page, Task
 from worker.runtime.rendering import check_format, formats_of, view_of
@@ -90,7 +92,7 @@ class QueryProcess:
         context.set(fields)
         signal.setitimer(signal.ITIMER_REAL, self.settings.max_query_seconds)
         try:
-            return self._query(*arguments) if operation == "query" else self._read_submission(*arguments)
+            return getattr(self, f"_{operation}")(*arguments)
         except Problem as problem:
             return problem
         except Exception as error:
@@ -103,6 +105,10 @@ class QueryProcess:
 
     def _read_submission(self, body: bytes) -> Submission:
         return read_submission(body, self.settings)
+
+    def _excerpt(self, file: StoredFile, reference: StoredFile, contig: int, start: int, end: int) -> bytes:
+        self._used.update((file.id, reference.id))
+        return excerpt(file, reference, contig, start, end)
 
     def _query(self, project: str, body: bytes, parameters: Mapping[str, str]) -> Answer | Unfinished:
         kind, request = validate(parse_json(body, self.settings), self.settings)
