@@ -56,6 +56,10 @@ def test_a_value_out_of_range_is_told_the_range(value):
     assert caught.value.errors()[0]["loc"] == ("error_rate",)
 
 
+WIDE_INSERTS = {"reads": 9, "genome_length": 10**6, "smallest_insert": 1, "largest_insert": 50_000}
+WIDE_INSERTS |= {"curve": {"vary": "reads", "start": 1, "stop": 9, "points": 51}}
+
+
 def curved(**curve):
     return {"reads": 10, "molecules": 10, "curve": {"vary": "reads", "start": 1, "stop": 9} | curve}
 
@@ -73,6 +77,7 @@ def curved(**curve):
         ("pcr-duplicates", curved(stop=1), "curve.stop", "above 1"),
         ("chance-duplicates", {"reads": 1, "genome_length": 9, "insert_mean": 3}, "insert_standard_deviation", "one"),
         ("chance-duplicates", {"reads": 1, "genome_length": 9, "insert_histogram": [[9, 1]]}, "genome_length", "10"),
+        ("chance-duplicates", WIDE_INSERTS, "curve.points", "from 2 to 50"),
         ("low-coverage", {"quality": 10}, "quality", "from 19.70"),
         ("low-coverage", {"coverage": 1, "quality_histogram": [[10, 0]]}, "quality_histogram", "more than 0"),
         ("mapping-posterior", {"read": "AC", "base_qualities": "I", "sequence": "AC"}, "base_qualities", "2 bases"),

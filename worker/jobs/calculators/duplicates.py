@@ -22,6 +22,8 @@ from worker.specs.calculators.duplicates import (
 )
 from worker.specs.errors import Problem
 
+_MOST_CURVE_TERMS = 2_500_000  # a row of a histogram costs as much as five
+
 
 def _pcr_duplicates(question: PcrDuplicatesQuestion, _: FindReference) -> PcrDuplicatesAnswer:
     chosen_input(question, ["molecules"], ["duplicate_rate"])
@@ -43,6 +45,11 @@ def _pcr_duplicates(question: PcrDuplicatesQuestion, _: FindReference) -> PcrDup
 def _chance_duplicates(question: ChanceDuplicatesQuestion, _: FindReference) -> ChanceDuplicatesAnswer:
     reads, length = question.reads, question.genome_length
     sizes, shares, width = _insert_sizes(question)
+    if question.curve and question.curve.points > (
+        most := _MOST_CURVE_TERMS // max(len(sizes), 5 * len(question.insert_histogram or ()))
+    ):
+        detail = f"With so many insert sizes, curve.points must be from 2 to {most}."
+        raise Problem("out_of_range", detail, field="curve.points")
     places = (length - sizes).astype(np.float64)
     rate = chance_duplicate_rate(reads, shares, places)
     return ChanceDuplicatesAnswer(
