@@ -1,0 +1,1 @@
+"""Allele frequency spectra and linkage, from the genotype likelihoods of many samples."""
