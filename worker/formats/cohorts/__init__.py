@@ -1,0 +1,1 @@
+"""What cohort requests keep on disk, and the text formats of spectra."""
