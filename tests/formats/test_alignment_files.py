@@ -3,12 +3,16 @@
 import gzip
 import random
 
+import numpy as np
 import pysam
 import pytest
 
 from tests.builders import SHARED, Read, needs_shared, pair, random_sequence, reads_over, write_bam, write_fasta
 from tests.inputs import Piled, add_text, codes, refusal
+from worker.engines.admission import ReadFilter
 from worker.engines.reads import PAIRED, SECONDARY, UNMAPPED
+from worker.engines.spans import merge_spans, span_length
+from worker.formats.alignments import open_alignments
 from worker.formats.preparation import prepare
 from worker.jobs.kind import Limits
 
@@ -75,6 +79,20 @@ def test_any_format_and_order(workspace, tmp_path, given, form, sort):
         "reads": 243,
         "mapped_reads": 242,
     }
+
+
+def test_what_is_learned_from_is_the_same_in_every_format(workspace, tmp_path, given):
+    fasta, _, reference = given
+    reads = mixed_reads(3000)
+    bam = write_bam(tmp_path / "many.bam", CONTIGS, reads, GROUPS)
+    untagged = write_bam(tmp_path / "untagged.bam", CONTIGS, reads, {}, sort=False)
+    sampled = []
+    for path in (bam, untagged, convert(bam, tmp_path / "many.cram", fasta, "-C")):
+        alignments = open_alignments((workspace.file(workspace.add(path)),), workspace.file(reference))
+        spans = [window.spans for window in alignments.sample_windows(ReadFilter(), 300_000)]
+        sampled.append(merge_spans(np.concatenate(spans)))
+    assert len(sampled[0]) >= 4 and 0.1 < span_length(sampled[0]) / 7500 < 0.4
+    assert sampled[0].tolist() == sampled[1].tolist() == sampled[2].tolist()
 
 
 @pytest.mark.parametrize("form", ["bam", "sam", "cram"])

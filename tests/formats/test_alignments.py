@@ -87,15 +87,18 @@ def test_empty_stretches_are_answered_for_or_skipped_without_losing_a_read(works
     early = [Read(1_000_000 + start) for start in range(900)]
     fields = add_reads(workspace, contigs, early, [Read(262_100, contig="c"), Read(262_200, contig="c")])
     alignments = opened(workspace, fields)
-    spans, lengths = alignments.genome.whole(), []
+    spans, lengths, near = alignments.genome.whole(), [], []
     for skip_empty in (False, True):
-        tally, length, reach = new_tally(), 0, []
+        tally, length = new_tally(), 0
         for window in alignments.windows(spans, ReadFilter(), tally, margin, skip_empty=skip_empty):
             length += span_length(window.spans)
-            reach += [window.reads["start"].min() - window.spans[0, 0]] if len(window.reads) else []
-        assert tally[0] == 902 and reach[0] >= margin
+            near.append((skip_empty, len(window.reads)))
+        assert tally[0] == 902
         lengths.append(length)
-    assert lengths[0] == span_length(spans) > 4 * lengths[1]
+    assert lengths[0] == span_length(spans) > 3 * lengths[1]
+    assert [count for skipping, count in near if skipping] == [
+        count for skipping, count in near if count and not skipping
+    ]
 
 
 @pytest.mark.parametrize("stated", [(130, 100), (105, 80), (90, 80), (-1, -1)])

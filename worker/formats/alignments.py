@@ -10,6 +10,7 @@ from worker.engines.arrays import Ints
 from worker.engines.reads import Window
 from worker.engines.spans import clip_spans, merge_spans
 from worker.formats.bam.bgzf import MAX_BLOCK
+from worker.formats.bam.index import MILESTONE_BYTES
 from worker.formats.read_groups import Grouping
 from worker.formats.reference import Reference, open_reference
 from worker.formats.sources import open_source
@@ -75,40 +76,54 @@ class Alignments:
     ) -> Iterator[Window]:
         """Windows that between them answer for each coordinate of the spans once, reads or no reads.
 
-        `skip_empty` passes over long stretches that have no read within the margin.
+        `skip_empty` leaves out those that the index shows to have no read within the margin.
         A window's arrays are good only until the next is asked for.
         """
-        if not len(spans):
-            return
-        loader = WindowLoader(self.reference, len(self.samples), rules, tally, margin)
-        cuts = self.cuts(spans, self.window_bytes).tolist()
+        if len(spans):
+            loader = WindowLoader(self.reference, len(self.samples), rules, tally, margin)
+            yield from self._walk(
+                spans, self.cuts(spans, self.window_bytes).tolist(), loader, counted_until, skip_empty
+            )
+
+    def sample_windows(self, rules: ReadFilter, size: int, margin: int = 0) -> Iterator[Window]:
+        """Evenly spread windows with about `size` bytes in all.
+
+        Their spans depend on the reads alone: not on any region, nor on the files' format, tags or blocks.
+        """
+        spans = self.genome.whole(self.covered_contigs())
+        stride = 1 + sum(len(source.census.milestones) for source in self.sources) // _MOST_WEIGHTS
+        places = np.sort(np.concatenate([member.milestones(stride) for member in self._members]))
+        wanted, files = max(size // (MILESTONE_BYTES * stride), 1), len(self._members)
+        if len(places) <= wanted + files:
+            pieces = [[int(spans[0, 0]), int(spans[-1, 1])]] if len(spans) else []
+        else:
+            step = max(wanted // _SAMPLE_PIECES, files)
+            count = max(wanted // step, 1)
+            firsts = (2 * np.arange(count) + 1) * (len(places) - step) // (2 * count)
+            pieces = merge_spans(np.stack([places[firsts], places[firsts + step] + 1], axis=1)).tolist()
+        loader = WindowLoader(self.reference, len(self.samples), rules, new_tally(), margin)
+        per_window = max(_WINDOW_BYTES[0] // (MILESTONE_BYTES * stride), 4 * files)
+        for start, end in pieces:
+            inner = places[places.searchsorted(start) : places.searchsorted(end)][per_window::per_window]
+            yield from self._walk(spans, [start, *inner.tolist(), end], loader, 0, skip_empty=True)
+
+    def _walk(
+        self, spans: Ints, cuts: list[int], loader: WindowLoader, counted_until: int, skip_empty: bool
+    ) -> Iterator[Window]:
         # Reads that reach across several windows are loaded for each, so very short windows gain nothing.
-        start, shortest, empty_until = cuts[0], 2 * margin + 64, 0
+        margin, start, empty_until = loader.margin, cuts[0], 0
         for cut in cuts[1:]:
-            if cut - start < shortest and cut != cuts[-1]:
+            if cut - start < 2 * margin + 64 and cut != cuts[-1]:
                 continue
             while len(part := _leading(spans, start, cut, _WINDOW_LENGTH)):
                 if part[0, 0] >= empty_until and cut - part[0, 0] > _WINDOW_LENGTH:
                     empty_until = self._first_covered(_leading(spans, start, cut, _LOOK_AHEAD), margin)
-                if skip_empty and part[0, 0] < empty_until:
-                    start = empty_until
-                    continue
-                wanted = [] if part[-1, 1] <= empty_until else self._keys(merge_spans(part + (-margin, margin)))
-                yield loader.load(part, wanted, counted_until)
-                start = counted_until = int(part[-1, 1])
-
-    def sample_windows(self, rules: ReadFilter, size: int, margin: int = 0) -> Iterator[Window]:
-        """Evenly spread windows with about `size` bytes in all. They depend on the files alone, not on any region."""
-        spans = self.genome.whole(self.covered_contigs())
-        if not len(spans) or self.size(spans) <= size:
-            yield from self.windows(spans, rules, new_tally(), margin, skip_empty=True)
-            return
-        piece_bytes = max(size // _SAMPLE_PIECES, MAX_BLOCK * len(self._members))
-        cuts = self.cuts(spans, piece_bytes)
-        count = min(max(size // piece_bytes, 1), len(cuts) - 1)
-        for piece in (2 * np.arange(count) + 1) * (len(cuts) - 1) // (2 * count):
-            part = clip_spans(spans, cuts[piece], cuts[piece + 1])
-            yield from self.windows(part, rules, new_tally(), margin, skip_empty=True)
+                start = int(part[-1, 1])
+                if start > empty_until:
+                    yield loader.load(part, self._keys(merge_spans(part + (-margin, margin))), counted_until)
+                elif not skip_empty:
+                    yield loader.load(part, [], counted_until)
+                counted_until = start
 
     def _first_covered(self, spans: Ints, margin: int) -> int:
         """A coordinate before which no read comes within the margin of the spans; at most their end."""

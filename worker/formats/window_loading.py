@@ -39,6 +39,11 @@ class Member:
         keys = (positions + (numbers << KEY_BITS)[:, None])[numbers >= 0]
         return keys[np.argsort(keys[:, 0], kind="stable")] if len(keys) > 1 else keys
 
+    def milestones(self, stride: int) -> Ints:
+        """Coordinates with equal amounts of reads between them."""
+        keys = self.source.census.milestones[::stride]
+        return self.coordinates(keys[self.reference_contigs[keys >> KEY_BITS] >= 0])
+
     def coordinates(self, keys: Ints) -> Ints:
         return self.layout.contig_starts[keys >> KEY_BITS] + (keys & (1 << KEY_BITS) - 1)
 
@@ -48,11 +53,11 @@ class WindowLoader:
 
     def __init__(self, reference: Reference, sample_count: int, rules: ReadFilter, tally: Ints, margin: int) -> None:
         self._reference, self._sample_count = reference, sample_count
-        self._rules, self._tally, self._margin = rules, tally, margin
+        self._rules, self._tally, self.margin = rules, tally, margin
         self._data, self._table = np.zeros(SLACK, np.uint8), np.empty(1, READ)
 
     def load(self, spans: Ints, wanted: list[tuple[Member, Ints]], counted_until: int) -> Window:
-        start, end = int(spans[0, 0]) - self._margin, int(spans[-1, 1]) + self._margin
+        start, end = int(spans[0, 0]) - self.margin, int(spans[-1, 1]) + self.margin
         self._reserve(sum(member.source.size(keys) for member, keys in wanted))
         data, filled, count = self._data, 0, 0
         for member, keys in wanted:

@@ -25,6 +25,8 @@ BLOCK_OFFSET, WITHIN_BLOCK, STREAM_OFFSET, FIRST_KEY, REACH = range(5)
 
 _BATCH = 16 * MAX_BLOCK
 _QUALITY_STRIDE = 61
+# A mapped read weighs what a usual record of its length does, whatever its tags and its file's format.
+MILESTONE_BYTES, _RECORD_OVERHEAD = MAX_BLOCK, 100
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Census:
     reads_by_contig: Ints
     reads_by_group: Ints  # in the header's order, then the reads of no known group
     qualities: Ints = field(default_factory=lambda: np.zeros(256, np.int64))  # of a fixed sample of the reads
+    milestones: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # a key for each MILESTONE_BYTES
     records: int = 0
     bases: int = 0
     paired: int = 0
@@ -92,7 +95,7 @@ def index_blocks(source: Blocks, max_bytes: int) -> tuple[Header, Census, Ints]:
     census = Census(np.zeros(len(header.names), np.int64), np.zeros(len(layout.sample_of_group), np.int64))
     table = np.empty(0, READ)
     entries, last_key, placed_end, first_block = [], 0, stream.offset, max(len(stream.block_starts) - 1, 0)
-    more = True
+    milestones, weight, more = [census.milestones], 0, True
     while more:
         more = stream.extend(_BATCH)
         data = np.frombuffer(stream.buffer + bytes(SLACK), np.uint8)
@@ -104,7 +107,10 @@ def index_blocks(source: Blocks, max_bytes: int) -> tuple[Header, Census, Ints]:
         reads = table[:count]
         _count(data, reads, census)
         if count:
-            keys = np.append(last_key, reads["start"])
+            passed = weight + np.cumsum((reads["length"] * 3 // 2 + _RECORD_OVERHEAD) * (reads["flag"] & UNMAPPED == 0))
+            marks = np.arange(weight + -weight % MILESTONE_BYTES, passed[-1], MILESTONE_BYTES)
+            milestones.append(reads["start"][passed.searchsorted(marks, "right")])
+            keys, weight = np.append(last_key, reads["start"]), int(passed[-1])
             census.is_sorted &= bool((keys[1:] >= keys[:-1]).all())
             last_key = int(keys[-1])
             offsets = stream.offset + np.append(reads["name"] - NAME_OFFSET, reached)
@@ -115,6 +121,7 @@ def index_blocks(source: Blocks, max_bytes: int) -> tuple[Header, Census, Ints]:
         stream.drop(reached)
     if stream.buffer:
         raise Problem("truncated_file", f"The file ends inside record {census.records + 1}. Upload the whole file.")
+    census.milestones = np.concatenate(milestones)
     closing = np.array([[stream.block_offsets[first_block]], [0], [placed_end], [UNPLACED], [UNPLACED]])
     index = np.concatenate([*entries, closing], axis=1)
     np.maximum.accumulate(index[REACH], out=index[REACH])

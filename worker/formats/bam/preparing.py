@@ -50,7 +50,7 @@ def index_sorted(path: Path, name: str, folder: Path, max_bytes: int) -> tuple[H
     ordered, census_after, index = index_bam(folder / COPY_FILE)
     if not census_after.is_sorted or ordered.names != header.names:
         raise damaged(f"{name} cannot be sorted, as its header contradicts its records")
-    return header, replace(census, is_sorted=True), index
+    return header, replace(census, is_sorted=True, milestones=census_after.milestones), index
 
 
 def require_alignments(name: str, header: Header, census: Census) -> None:

@@ -17,6 +17,7 @@ from worker.specs.errors import Notice
 
 COPY_FILE = "alignments"  # there only when the file as given could not be read in place
 _INDEX_FILE = "blocks.index"
+_MILESTONES_FILE = "milestones"
 _CENSUS_FILE = "census.json"
 
 
@@ -46,8 +47,10 @@ class Source(Protocol):
 
 def save_index(folder: Path, header: Header, census: Census, index: Ints) -> None:
     index.astype("<i8").tofile(folder / _INDEX_FILE)
+    census.milestones.astype("<i8").tofile(folder / _MILESTONES_FILE)
+    counts = {name: value for name, value in vars(census).items() if name != "milestones"}
     groups = [asdict(group) for group in header.read_groups()]
-    facts = {"names": header.names, "lengths": header.lengths, "groups": groups, "census": asdict(census)}
+    facts = {"names": header.names, "lengths": header.lengths, "groups": groups, "census": counts}
     (folder / _CENSUS_FILE).write_bytes(orjson.dumps(facts, option=orjson.OPT_SERIALIZE_NUMPY))
 
 
@@ -65,7 +68,7 @@ class BamSource:
             name: np.array(value, np.int64) if isinstance(value, list) else value
             for name, value in facts["census"].items()
         }
-        self.census = Census(**counts)
+        self.census = Census(**counts, milestones=map_file(folder / _MILESTONES_FILE).view("<i8"))
         self.warnings: list[Notice] = []
         self.index = map_file(folder / _INDEX_FILE).view("<i8").reshape(REACH + 1, -1)
 
