@@ -201,9 +201,11 @@ def test_auto_adjusts_only_bases_near_a_sign(workspace):
         Read(100, "50M3D50M", name="gapped"),
         Read(55, changes={154: other_base(contigs["chr1"][154]), 55: other_base(contigs["chr1"][55])}, name="near"),
         Read(400, changes={400: other_base(contigs["chr1"][400])}, name="far"),
+        Read(250, "80M20S", quality=[30] * 80 + [2] * 20, name="trimmed"),
+        Read(510, "60M20S", name="clipped"),
     ]
     found = adjusted(workspace, *written(workspace, contigs, reads), lambda window: apply_baq(window, "auto"))
-    assert set(found) == {("gapped", 0), ("near", 0)}
+    assert set(found) == {("gapped", 0), ("near", 0), ("clipped", 0)}
     assert found["near", 0][0] == 30 and found["near", 0][-1] < 5
 
 

@@ -17,11 +17,13 @@ from worker.engines.reads import (
     consumes_read,
     consumes_reference,
     operation_at,
+    quality_at,
 )
 
 REACH = 16
 MARGIN = REACH + 1  # a window needs this for its edges to make no difference
 _ONE_READ_IN = 10
+_GOOD_QUALITY = 13  # a clip of mostly poorer bases is trimming, and no sign
 # Where this many reads end together, and one in this many, they were made to: an amplicon's first base.
 _SHARED_END = 4
 
@@ -74,10 +76,15 @@ def _add_read(window: Window, read: Record, tracks: _Tracks) -> None:
     tracks.depth_steps[end] -= 1
     tracks.ends[position] += 1
     tracks.ends[end - 1] += 1
+    index = 0
     for step in range(read.cigar_count):
         operation, length = operation_at(window.data, read, step)
-        if operation == INSERTION or operation == DELETION or operation == SOFT_CLIP:
+        good = 0
+        for offset in range(length if operation == SOFT_CLIP else 0):
+            good += quality_at(window.data, read, index + offset) >= _GOOD_QUALITY
+        if operation == INSERTION or operation == DELETION or 2 * good > length:
             tracks.signs[min(position, end - 1)] += 1
+        index += length * consumes_read(operation)
         position += length * consumes_reference(operation)
         if operation == DELETION and length > 1:
             tracks.signs[position - 1] += 1
