@@ -31,21 +31,29 @@ def simulated(tmp_path_factory):
     return cohort, workspace, lambda limits=None, **fields: workspace.run({"kind": "spectrum"} | files | fields, limits)
 
 
-def test_the_spectrum_is_near_the_truth_and_pooling_changes_next_to_nothing(simulated):
+def test_the_spectrum_and_the_sites_are_near_the_truth(simulated):
     cohort, _, run = simulated
     answer, truth = run(), cohort.spectrum()
-    pooled, exact = answer.json(), run(pool_sites=False).json()
-    assert pooled["stopped_by"] == "held-out" and not answer.outcome.warnings
+    found = answer.json()
+    assert found["stopped_by"] == "held-out" and not answer.outcome.warnings
     # So short a stretch has few genealogies, and a true spectrum far from the neutral one that the fit starts at.
-    fitted, neutral = (total_variation(np.array(pooled[name]), truth) for name in ("spectrum", "neutral_expectation"))
+    fitted, neutral = (total_variation(np.array(found[name]), truth) for name in ("spectrum", "neutral_expectation"))
     assert fitted < neutral / 2
-    assert pooled["statistics"]["segregating_sites"] == approx(truth[1:-1].sum(), rel=0.05)
-    assert np.abs(np.subtract(pooled["spectrum"], exact["spectrum"]))[1:].sum() < 0.002 * truth[1:].sum()
-    assert (exact["pooling_error"], pooled["log_likelihood"]) == (0, approx(exact["log_likelihood"], abs=1))
-    listed = {site["position"] - 1: site["alt"] for site in pooled["sites"]}
-    assert list(listed) == [site["position"] - 1 for site in exact["sites"]]
+    assert found["statistics"]["segregating_sites"] == approx(truth[1:-1].sum(), rel=0.05)
+    listed = {site["position"] - 1: site["alt"] for site in found["sites"]}
     true = {place: "ACGT"[base] for place, base in zip(cohort.positions.tolist(), cohort.other_bases, strict=True)}
     assert len(listed.items() & true.items()) > max(0.8 * len(true), 0.95 * len(listed))
+
+
+def test_pooling_changes_next_to_nothing(simulated):
+    # The folds differ, and with them where the held-out rule stops, so both take the same number of steps.
+    pooled, exact = (
+        simulated[2](regions=["chr1:1-50000"], max_iterations=10, pool_sites=on).json() for on in (True, False)
+    )
+    assert pooled["iterations"] == exact["iterations"] == 10
+    assert np.abs(np.subtract(pooled["spectrum"], exact["spectrum"]))[1:].sum() < 0.002 * sum(exact["spectrum"][1:])
+    assert (exact["pooling_error"], pooled["log_likelihood"]) == (0, approx(exact["log_likelihood"], abs=1))
+    assert [site["position"] for site in pooled["sites"]] == [site["position"] for site in exact["sites"]]
 
 
 @pytest.mark.parametrize("fields", [{"bootstrap": 5}, {"stopping_rule": "maximum"}, {"kind": "linkage"}], ids=str)
