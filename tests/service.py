@@ -79,7 +79,7 @@ class Command:
         return until(found, seconds, pattern)
 
     def processes(self, role=None):
-        """Its descendants: api, worker, horse, query, keeper or valkey."""
+        """Its descendants: api, worker, horse (or idle, between turns), query, keeper or valkey."""
         found = []
         with suppress(psutil.Error):
             for process in psutil.Process(self.process.pid).children(recursive=True):

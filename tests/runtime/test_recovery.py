@@ -132,3 +132,10 @@ def test_a_full_disk_is_named_and_harms_nothing(tmp_path):
         assert job["error"]["code"] == "disk_full"
         assert service.result(kept).json()["numbers"] == [0, 1, 2]
         service.run({**DRILL, "padding": 3 << 20})
+
+
+def test_an_idle_worker_outlasts_its_wait_on_the_queue(fragile):
+    fragile.run(DRILL)
+    (worker,) = fragile.processes("worker")
+    with pytest.raises(psutil.TimeoutExpired):
+        worker.wait(7)

@@ -18,7 +18,7 @@ from worker.runtime.settings import Settings
 from worker.specs.errors import Problem
 from worker.store.durable import discard
 from worker.store.folder import Entry, Store
-from worker.store.inputs import Named
+from worker.store.inputs import input_ids
 from worker.store.journal import audit, timestamp
 
 
@@ -67,7 +67,7 @@ class Backend:
         return True
 
     def _unfinished_inputs(self, entry: Entry) -> list[str]:
-        inputs = [self.store.load(input_id) for input_id in _input_ids(entry)]
+        inputs = [self.store.load(input_id) for input_id in input_ids(entry)]
         if any(found is None or (found.final or {}).get("error") for found in inputs):
             return []  # the job can fail at once
         return [found.id for found in inputs if found and not found.final]
@@ -109,7 +109,7 @@ class Backend:
         """An unfinished entry is stopped too."""
         with self.store.references_locked(exclusive=True):
             for job in self.store.entries("live"):
-                if not job.final and entry.id in _input_ids(job):
+                if not job.final and entry.id in input_ids(job):
                     user = f"Job {job.id}" if job.record["project"] == entry.record["project"] else "A job"
                     detail = f"{user} uses {entry.id}, and has not ended. Wait for it, or cancel it."
                     if entry.is_job:
@@ -129,7 +129,3 @@ class Backend:
     def _audit(self, entry: Entry, change: str, **fields: str) -> None:
         facts = {name: entry.record[name] for name in ("project", "name", "labels") if entry.record.get(name)}
         audit(self.store.root, f"{entry.noun}.{change}", **{f"{entry.noun}_id": entry.id}, **facts, **fields)
-
-
-def _input_ids(entry: Entry) -> list[str]:
-    return [Named(*named).id for named in entry.record.get("inputs", ())]

@@ -48,10 +48,14 @@ return redis.call('ZCARD', KEYS[1])
 CONNECTION_OPTIONS: dict[str, Any] = {"socket_connect_timeout": 2, "protocol": 2, "driver_info": None}
 
 
+def connect(url: str) -> Any:
+    # One retry replaces a connection that a restart broke. Longer outages are the keeper's to mend.
+    return Redis.from_url(url, socket_timeout=3, retry=Retry(NoBackoff(), 1), **CONNECTION_OPTIONS)
+
+
 class Broker:
     def __init__(self, url: str, folder_id: str) -> None:
-        # One retry replaces a connection that a restart broke. Longer outages are the keeper's to mend.
-        self.redis: Any = Redis.from_url(url, socket_timeout=3, retry=Retry(NoBackoff(), 1), **CONNECTION_OPTIONS)
+        self.redis = connect(url)
         self.url = url
         self.prefix = f"genocall:{folder_id}:"
         self.channel = self.prefix + "ended"

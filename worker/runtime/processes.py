@@ -16,14 +16,26 @@ from dataclasses import dataclass
 from worker.store.journal import log
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _RESTART_SECONDS = 0.5  # from one start to the next, so that a child that cannot start does not spin
 _libc = ctypes.CDLL(None)
 
 
-def become_child(role: str, parent: int) -> None:
+def name_process(role: str) -> None:
     if sys.platform == "linux":
         _libc.prctl(_PR_SET_NAME, f"genocall-{role}".encode(), 0, 0, 0)
+
+
+def keep_freed_memory() -> None:
+    """glibc would give each window's arrays back to the system, and fault the next one's in page by page."""
+    if hasattr(_libc, "mallopt"):
+        _libc.mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
         _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
     else:
         threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
@@ -53,7 +65,8 @@ def fork(role: str, target: Callable[[], object]) -> int:
         for number in (signal.SIGINT, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
-        become_child(role, parent)
+        name_process(role)
+        _die_with(parent)
         gc.freeze()  # else the first collection would copy every page of the parent's
         gc.enable()
         target()

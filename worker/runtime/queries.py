@@ -6,10 +6,9 @@ A message is its length in eight bytes and a pickle; the socket is in a folder t
 
 import os
 import pickle
-import resource
 import signal
 import socket
-import sys
+import struct
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,9 +19,11 @@ from worker.formats.bam.excerpt import excerpt
 from worker.formats.stored import StoredFile
 from worker.jobs.direct import run_directly
 from worker.jobs.kind import Json, Limits, Page, Task
+from worker.runtime.processes import keep_freed_memory
 from worker.runtime.rendering import check_format, formats_of, view_of
 from worker.runtime.requests import Submission, parse_json, read_submission, validate
 from worker.runtime.settings import Settings
+from worker.runtime.wear import IDLE_SECONDS, Wear
 from worker.specs.errors import Problem
 from worker.store.durable import discard, disk_full, encode, is_disk_full
 from worker.store.folder import Store
@@ -30,8 +31,6 @@ from worker.store.inputs import StoredInputs, named_by
 from worker.store.journal import context, log
 
 LENGTH_BYTES = 8
-_IDLE_SECONDS = 30
-_MOST_RESIDENT_BYTES = 400 << 20
 
 
 class Answer(NamedTuple):
@@ -56,7 +55,6 @@ class QueryProcess:
         self.settings, self.store, self.listener, self.scratch = settings, store, listener, scratch
         sizes = {"query_bytes": settings.max_query_bytes, "query_sites": settings.max_query_sites}
         self.limits = Limits(settings.shard_bytes, regions=settings.max_regions, samples=settings.max_samples, **sizes)
-        self._used: set[str] = set()
         self._calls = 0
 
     def run(self) -> None:
@@ -64,22 +62,20 @@ class QueryProcess:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)  # which ends the process even inside a kernel
         discard(self.scratch)
         self.scratch.mkdir()
+        keep_freed_memory()
+        self._wear = Wear(self.store)
         # A timeout on the socket itself leaves the wait to accept(), which wakes one process where poll() wakes all.
-        idle = _IDLE_SECONDS.to_bytes(8, sys.byteorder) + bytes(8)
-        self.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, idle)
-        while _peak_resident_bytes() < _MOST_RESIDENT_BYTES or not self._calls:
+        self.listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", IDLE_SECONDS, 0))
+        while not self._wear.is_large():
             try:
                 connection, _ = self.listener.accept()
             except BlockingIOError:
-                if all(self.store.folder_of(entry_id).exists() for entry_id in self._used):
-                    continue
-                return
+                if self._wear.holds_deleted():
+                    return
+                continue
             self._calls += 1
             with connection, suppress(OSError, EOFError):
-                with connection.makefile("rb") as stream:
-                    stream.read(LENGTH_BYTES)
-                    call = pickle.load(stream)
-                connection.sendall(b"\0")  # the time limit runs from here
+                call = pickle.loads(_receive(connection, int.from_bytes(_receive(connection, LENGTH_BYTES))))
                 connection.sendall(frame(self._answer(*call)))
             discard(self._folder)
 
@@ -120,7 +116,7 @@ class QueryProcess:
         inputs = StoredInputs(self.store, project, named_by(request))
         if inputs.unfinished:
             return Unfinished(inputs.unfinished)
-        self._used.update(inputs.entries)
+        self._wear.note(inputs.entries)
         (folder := self._folder).mkdir()
         try:
             result, outcome = run_directly(kind, Task(request, inputs, folder, self.limits))
@@ -136,5 +132,10 @@ class QueryProcess:
         return Answer(body, kind.formats[format].media_type, [] if isinstance(rendered, Page) else warnings)
 
 
-def _peak_resident_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def _receive(connection: socket.socket, size: int) -> bytearray:
+    received = bytearray()
+    while len(received) < size:
+        if not (part := connection.recv(size - len(received), socket.MSG_WAITALL)):
+            raise EOFError
+        received += part
+    return received

@@ -1,21 +1,21 @@
-"""The rq worker: it forks a work horse for each turn, and keeps that turn's lease while the horse lives."""
+"""The rq worker: it hands each turn to its work horse, and keeps that turn's lease while the horse lives."""
 
-import os
-import signal
+import itertools
 import time
 from contextlib import suppress
 from typing import Any
 
 from redis import RedisError
-from rq import Queue, Worker
+from rq import SimpleWorker
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from worker.runtime.backend import Backend
-from worker.runtime.broker import entry_of
-from worker.runtime.processes import become_child
-from worker.runtime.turns import take_turn
+from worker.runtime.broker import connect, entry_of
+from worker.runtime.horse import Horse
 from worker.store.journal import log
+
+_BEAT_SECONDS = 2
 
 
 def run_worker(backend: Backend) -> None:
@@ -24,89 +24,69 @@ def run_worker(backend: Backend) -> None:
     class Turn(Job):
         def _execute(self) -> None:
             # rq would import whatever function the queue names, which gives anyone who can write to Redis a shell.
-            take_turn(backend, self.id)
+            worker.oversee(self.id)
 
-    waiting = False
-    while True:
+    _await_redis(backend)
+    worker = _Worker(backend, Turn)
+    worker.work(logging_level="WARNING")
+
+
+def _await_redis(backend: Backend) -> None:
+    for attempt in itertools.count(1):
         try:
-            backend.broker.redis.ping()
-            break
+            return backend.broker.redis.ping()
         except RedisError as error:
-            if not waiting:
+            if attempt % 100 == 5:
                 log("queue_unreachable", "warning", detail=str(error))
-            waiting = True
             time.sleep(0.2)
-    _Worker(backend, Turn).work(logging_level="WARNING")
 
 
-class _Worker(Worker):
+class _Worker(SimpleWorker):
     max_connection_wait_time = 1.0
 
     def __init__(self, backend: Backend, job_class: type[Job]) -> None:
-        self.backend, self.broker = backend, backend.broker
-        self._horse_died = False
+        self.store, self.broker, self.horse = backend.store, backend.broker, Horse(backend)
         self._counted = 0.0
         super().__init__(
             [queue.name for queue in self.broker.queues],
-            connection=self.broker.redis,
+            connection=connect(self.broker.url),  # its own, since rq lengthens the timeout to block on the queues
             job_class=job_class,
             serializer=JSONSerializer,
             worker_ttl=18,  # rq takes 15 off this for how long it blocks, and so for the idle heartbeat
-            job_monitoring_interval=2,
             maintenance_interval=60,
         )
-        self.broker.redis.connection_pool.disconnect()  # so that the longer timeout which rq has just set applies
+
+    def oversee(self, turn: str) -> None:
+        entry_id = entry_of(turn)
+        self.broker.renew(turn)
+        self.horse.begin(turn)
+        while self.horse.is_busy_after(_BEAT_SECONDS):
+            entry = self.store.load(entry_id)
+            if entry is None or entry.status == "cancelled":
+                self.horse.kill()  # it may be in a long call that reports no progress
+            with suppress(RedisError):  # an outage must not cost the running step
+                self.broker.renew(turn)
+                self.heartbeat()
+        death = self.horse.finish()
+        self.broker.release(turn)
+        if death and (entry := self.store.load(entry_id)) and not entry.final:
+            log("horse_died", "warning", **{f"{entry.noun}_id": entry_id}, detail=death)
+            self.broker.note_death(entry_id, death)
+            self.broker.enqueue(entry_id)
+
+    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
+        """rq asks for one several times in each turn, and one a second is plenty."""
+        if time.monotonic() - self._counted > 1:
+            self.broker.count_workers(present=self.name)
+            super().heartbeat()
+            self._counted = time.monotonic()
 
     def subscribe(self) -> None:
         """rq's commands are not used, and their thread would make forking unsafe."""
 
-    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        super().heartbeat(timeout, pipeline)
-        if not self.is_horse and time.monotonic() - self._counted > 1:
-            self.broker.count_workers(present=self.name)
-            self._counted = time.monotonic()
-
-    def execute_job(self, job: Job, queue: Queue) -> None:
-        self._horse_died = False
-        self.broker.renew(job.id)
-        super().execute_job(job, queue)
-        self.broker.release(job.id)
-        if self._horse_died:
-            self.broker.enqueue(entry_of(job.id))
-
-    def main_work_horse(self, job: Job, queue: Queue) -> None:
-        become_child("horse", self.pid or os.getppid())
-        super().main_work_horse(job, queue)
-
-    def setup_work_horse_signals(self) -> None:
-        # A service manager signals every process at once, and the step should still finish.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-
-    def maintain_heartbeats(self, job: Job) -> None:
-        entry = self.backend.store.load(entry_of(job.id))
-        if entry is None or entry.status == "cancelled":
-            self.kill_horse()  # it may be in a long call that reports no progress
-        with suppress(RedisError):
-            self.broker.renew(job.id)
-            super().maintain_heartbeats(job)
-
-    def set_current_job_working_time(self, current_job_working_time: float, pipeline: Any = None) -> None:
-        with suppress(RedisError):  # an outage must not cost the running step
-            super().set_current_job_working_time(current_job_working_time, pipeline)
-
-    def handle_work_horse_killed(self, job: Job, retpid: Any, ret_val: Any, rusage: Any) -> None:
-        code = os.waitstatus_to_exitcode(ret_val or 0)
-        cause = f"its process died of {signal.Signals(-code).name}" if code < 0 else f"its process exited with {code}"
-        if code == -signal.SIGKILL:
-            cause += ", as when memory runs out"
-        entry = self.backend.store.load(entry_of(job.id))
-        if entry and not entry.final:
-            log("horse_died", "warning", **{f"{entry.noun}_id": entry.id}, detail=cause)
-            self.broker.note_death(entry.id, cause)
-            self._horse_died = True
-
     def teardown(self) -> None:
+        self.horse.kill()
+        self.horse.stop()
         with suppress(RedisError):
             self.broker.remove_worker(self.name)
             super().teardown()

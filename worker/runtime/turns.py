@@ -13,6 +13,7 @@ from worker.runtime.steps import JobSteps, open_steps, prepare_file, shard_count
 from worker.specs.errors import Problem
 from worker.store.durable import discard, disk_full, is_disk_full
 from worker.store.folder import Entry
+from worker.store.inputs import input_ids
 from worker.store.journal import context, log
 
 _TURN_SECONDS = 1.0  # no further step is begun after this, so that other jobs and a shutdown get their chance
@@ -26,13 +27,15 @@ class _Over(Exception):
     """The job was cancelled or deleted, or another turn has ended it."""
 
 
-def take_turn(backend: Backend, turn: str) -> None:
+def take_turn(backend: Backend, turn: str) -> list[str]:
+    """Returns the ids of the files and jobs that it may have opened."""
     entry = backend.store.load(entry_of(turn))
-    if entry is None or entry.final or not backend.can_start(entry):
-        return
+    if entry is None or entry.final:
+        return []
     context.set({f"{entry.noun}_id": entry.id, "request_id": entry.record.get("request_id")})
     try:
-        _Turn(backend, entry, turn).take()
+        if backend.can_start(entry):
+            _Turn(backend, entry, turn).take()
     except RedisError as error:
         log("queue_unreachable", "warning", detail=str(error))
     except Exception:
@@ -40,6 +43,7 @@ def take_turn(backend: Backend, turn: str) -> None:
             raise
     if entry.is_over():
         discard(entry.work)
+    return input_ids(entry) if entry.is_job else [entry.id]
 
 
 def add_turns(backend: Backend, entry: Entry) -> None:

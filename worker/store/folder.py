@@ -30,6 +30,7 @@ FORMAT_VERSION = 1
 DEFAULT_PROJECT = "default"
 EVERY_PROJECT = "*"  # owns the demo files, which all may read
 _ID = re.compile(r"(job|file|demo)-[a-z0-9-]{1,40}")
+_REMEMBERED_FILES = 1024
 _PARTS = ("files", "jobs", "live", "webhooks", "spent", "uploads", "audit", "tmp")
 
 
@@ -80,6 +81,7 @@ class Store:
         self.root = root.resolve()
         self.mounts = None if mounts is None else [mount.resolve() for mount in mounts]
         self.tmp = self.root / "tmp"  # a running service narrows this to a folder of its own
+        self._ended_files: dict[str, Entry] = {}  # nothing can happen to them but deletion
         self.id: str = self._open_format()["id"]
         for part in _PARTS:
             (self.root / part).mkdir(exist_ok=True)
@@ -109,13 +111,20 @@ class Store:
         return self.root.joinpath("jobs" if entry_id.startswith("job-") else "files", entry_id)
 
     def load(self, entry_id: str) -> Entry | None:
+        if (known := self._ended_files.get(entry_id)) and os.access(known.folder, os.F_OK):
+            return known
         if not is_id(entry_id):
             return None
         folder = self.folder_of(entry_id)
         # In this order, an entry that is being deleted cannot seem unfinished.
         final = read_json(f"{folder}/done/final.json")
         record = read_json(f"{folder}/record.json")
-        return Entry(entry_id, folder, record, final) if record else None
+        entry = Entry(entry_id, folder, record, final) if record else None
+        if entry and final and not entry.is_job:
+            if len(self._ended_files) >= _REMEMBERED_FILES:
+                self._ended_files.clear()
+            self._ended_files[entry_id] = entry
+        return entry
 
     def get(self, noun: str, entry_id: str, project: str, field: str | None = None) -> Entry:
         """Another project's entry is answered exactly as a missing one is."""

@@ -25,6 +25,10 @@ def named_by(request: Request) -> list[Named]:
     return files + [Named("job", *named) for named in request.named_jobs()]
 
 
+def input_ids(job: Entry) -> list[str]:
+    return [Named(*named).id for named in job.record.get("inputs", ())]
+
+
 def content_of(file: Entry) -> Path:
     """For an imported file this is a link, so that htslib never reads meaning into a user's path."""
     return file.folder / "content"
