@@ -10,8 +10,8 @@ import numpy as np
 
 from worker.engines.admission import ReadFilter
 from worker.engines.arrays import Ints
-from worker.engines.haplotypes.repeats import CLASS_UNITS, PLAIN, GapCosts, gap_costs
-from worker.engines.haplotypes.slippage import count_slips, fitted_rates
+from worker.engines.haplotypes.repeats import PLAIN, GapCosts
+from worker.engines.haplotypes.slippage import DELETIONS, INSERTIONS, READS, count_slips, gap_costs, new_counts
 from worker.engines.kernel import source_digest
 from worker.formats.alignments import Alignments
 from worker.specs.errors import Notice
@@ -31,12 +31,13 @@ class Profile(NamedTuple):
 
 @lru_cache(maxsize=16)
 def learn_profile(alignments: Alignments, preset: str) -> Profile:
-    counts = _slip_counts(alignments)
+    platform = "illumina" if preset == "amplicon" else preset
+    counts = _slip_counts(alignments, platform)
     reads = sum(int(source.census.reads_by_contig.sum()) for source in alignments.sources)
     bases = sum(source.census.bases for source in alignments.sources)
-    rate = counts[1, PLAIN] / counts[0, PLAIN] if counts[0, PLAIN] >= _LEAST_BASES else None
-    platform = "illumina" if preset == "amplicon" else preset
-    return Profile(gap_costs(fitted_rates(platform, counts)), bases / max(reads, 1), rate)
+    plain = counts[:, PLAIN]
+    rate = (plain[INSERTIONS] + plain[DELETIONS]) / plain[READS] if plain[READS] >= _LEAST_BASES else None
+    return Profile(gap_costs(platform, counts), bases / max(reads, 1), rate)
 
 
 def preset_warnings(profile: Profile, preset: str) -> list[Notice]:
@@ -45,7 +46,9 @@ def preset_warnings(profile: Profile, preset: str) -> list[Notice]:
     noisy, short_preset = profile.indel_rate > _NOISY, preset in ("illumina", "amplicon")
     fitting = "ont" if noisy else "hifi" if profile.read_length > _LONG_READ else "illumina"
     # Between the platforms' usual rates, nothing is plain.
-    doubtful = _NOISY / 1.5 < profile.indel_rate < 1.5 * _NOISY and not (short_preset and profile.read_length > _LONG_READ)
+    doubtful = _NOISY / 1.5 < profile.indel_rate < 1.5 * _NOISY and not (
+        short_preset and profile.read_length > _LONG_READ
+    )
     if fitting == preset or (fitting == "illumina" and short_preset) or doubtful:
         return []
     detail = (
@@ -55,17 +58,17 @@ def preset_warnings(profile: Profile, preset: str) -> list[Notice]:
     return [Notice(code="preset_mismatch", detail=detail)]
 
 
-def _slip_counts(alignments: Alignments) -> Ints:
+def _slip_counts(alignments: Alignments, platform: str) -> Ints:
     """Kept beside one of the files, since every shard and every query needs them."""
     files = sorted((source.file for source in alignments.sources), key=lambda file: file.sha256)
-    inputs = [source_digest(__name__), alignments.reference.file.sha256, *(file.sha256 for file in files)]
+    inputs = [source_digest(__name__), platform, alignments.reference.file.sha256, *(file.sha256 for file in files)]
     path = files[0].folder / f"slips-{hashlib.sha256(' '.join(inputs).encode()).hexdigest()[:24]}"
-    counts = np.zeros((2, len(CLASS_UNITS)), np.int64)
+    counts = new_counts()
     if path.exists() and path.stat().st_size == counts.nbytes:
         return np.fromfile(path, np.int64).reshape(counts.shape)
     for window in alignments.sample_windows(_RULES, _SAMPLE_BYTES):
         if len(window.reads):
-            count_slips(window, counts)
+            count_slips(window, platform, counts)
     partial = path.with_suffix(f".{secrets.token_hex(4)}")
     try:
         counts.tofile(partial)

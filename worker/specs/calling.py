@@ -11,7 +11,7 @@ _VARIANT_FILES = NamesFile(("vcf", "bcf"))
 _PRESETS: dict[str, dict[str, Any]] = {
     "amplicon": {"keep_duplicates": True, "bias_filters": False},
     "hifi": {"baq": "off", "min_base_quality": 5},
-    "ont": {"baq": "off", "min_base_quality": 5},
+    "ont": {"baq": "off", "min_base_quality": 5, "min_quality": 10},
 }
 
 

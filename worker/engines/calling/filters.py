@@ -17,7 +17,7 @@ from worker.engines.variants import (
 
 MIXED_SHARE = 0.25  # of a haploid sample's reads, on its second allele
 _MIXED_READS = 3
-_STRAND_PHRED = 60
+_STRAND_PHRED = 30
 _END_Z = -5
 _MAPPING_Z = -6
 _MAPPING_QUALITY = 55

@@ -19,7 +19,7 @@ from worker.engines.haplotypes.decision import Context
 from worker.engines.haplotypes.events import Events, join_events, take_events
 from worker.engines.haplotypes.read_index import index_reads
 from worker.engines.haplotypes.records import call_regions
-from worker.engines.haplotypes.regions import MARGIN, find_regions, limit_regions
+from worker.engines.haplotypes.regions import MARGIN, find_regions
 from worker.engines.haplotypes.search import MAX_EVENTS
 from worker.engines.pileup import NO_ADJUSTMENTS, gather_columns
 from worker.engines.ploidy import ploidy_at
@@ -45,7 +45,7 @@ def call_window(window: Window, caller: Caller) -> Called:
     assert caller.gaps is not None
     context = Context(window, index_reads(window), caller.gaps, caller.prior.theta, snps.likelihoods.shape[2])
     events = _candidates(context, caller, snps, given)
-    table, regions = limit_regions(events.table, find_regions(events.table, window.spans), MAX_EVENTS)
+    table, regions = find_regions(events.table, window.spans, MAX_EVENTS)
     events = Events(table, events.text)
     if given:
         variants = uncalled_records(caller, given)

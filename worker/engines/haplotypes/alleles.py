@@ -11,7 +11,7 @@ import numpy as np
 
 from worker.engines.arrays import Float32s, Floats, Int8s, Int32s, Ints
 from worker.engines.haplotypes.repeats import SCALE
-from worker.engines.haplotypes.search import Pool, Region
+from worker.engines.haplotypes.search import Pool, Region, pair_prior
 from worker.engines.kernel import helper, inline, loop
 
 IMPOSSIBLE = 1e6
@@ -81,24 +81,15 @@ def site_likelihoods(pairs: Pairs, site: Ints, width: int) -> Floats:
 
 @loop
 def _add_pairs(pairs: Pairs, sample: int, site: Ints, costs: Floats) -> None:
-    pool, priors, diploid = pairs.pool, pairs.region.priors, pairs.ploidy[sample] == 2
+    pool, diploid = pairs.pool, pairs.ploidy[sample] == 2
     for second in range(pool.size[0]):
         other = allele_of(pool.sets[second], site)
         for first in range(0 if diploid else second, second + 1):
             one, pair = allele_of(pool.sets[first], site), second * (second + 1) // 2 + first
-            cost = pairs.costs[sample, pair] + pairs.priors[pair] - genotype_prior(priors, site, one, other)
+            cost = pairs.costs[sample, pair] + pairs.priors[pair] - pair_prior(pairs.region, site[one], site[other])
             high = max(one, other)
             genotype = high * (high + 1) // 2 + min(one, other) if diploid else one
             costs[sample, genotype] = either(costs[sample, genotype], cost)
-
-
-@inline
-def genotype_prior(priors: Floats, site: Ints, one: int, other: int) -> float:
-    """The part of a pair's prior that comes from the site's own events."""
-    cost = 0.0
-    for bit in range(len(priors)):
-        cost += priors[bit, (site[one] >> bit & 1) + (site[other] >> bit & 1)]
-    return cost
 
 
 @inline

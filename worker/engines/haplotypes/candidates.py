@@ -6,6 +6,7 @@ from worker.engines.arrays import Bytes, Records
 from worker.engines.bases import CODE_OF_LETTER, UNKNOWN
 from worker.engines.haplotypes.clips import clipped_indels
 from worker.engines.haplotypes.events import (
+    DOUBTFUL,
     EVENT,
     MAX_INDEL,
     Events,
@@ -13,7 +14,7 @@ from worker.engines.haplotypes.events import (
     read_indels,
     settle_event,
 )
-from worker.engines.haplotypes.read_index import ReadIndex, reads_near
+from worker.engines.haplotypes.read_index import ReadIndex, count_spanning
 from worker.engines.haplotypes.repeats import GapCosts, event_error_cost
 from worker.engines.kernel import inline, kernel, loop
 from worker.engines.reads import Window
@@ -27,7 +28,7 @@ _FLANK = 4
 
 
 def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts) -> Events:
-    """The indels of CIGARs and of soft clips that errors alone would hardly explain."""
+    """The indels of CIGARs and of soft clips. Those that errors could explain have a support of DOUBTFUL or less."""
     aligned = read_indels(window)
     aligned.table["support"] = 1
     events = join_events([aligned, clipped_indels(window)])
@@ -38,22 +39,24 @@ def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts) -> Events
 
 @loop
 def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCosts) -> int:
-    """Leave at the table's front one of each event whose support, summed over samples, is enough."""
+    """Leave at the table's front one of each event that is worth trying. Support is summed over samples."""
     table, kept, first = events.table, 0, 0
     while first < len(table):
         event = table[first]
         worth = min(event_error_cost(event, window.reference, window.origin, events.text, gaps), _READ_WORTH) - 3
-        support, last = 0.0, first
+        support, most, last = 0.0, 0.0, first
         while _alike(table, first, last):
             sample, showing = window.reads[table[last].read].sample, 0.0
             while _alike(table, first, last) and window.reads[table[last].read].sample == sample:
                 showing += table[last].support
                 last += 1
-            others = max(_spanning(window, index, sample, event.position - _FLANK, event.reach + _FLANK) - showing, 0)
+            spanning = count_spanning(window.reads, index, sample, event.start - _FLANK, event.reach + _FLANK)
+            others = max(spanning - showing, 0)
             support += max(showing * worth - others * _COST_OF_OTHER_READ, 0)
-        if support >= _LEAST_SUPPORT:
+            most = max(most, showing * worth - others * _COST_OF_OTHER_READ / 3)
+        if most >= _LEAST_SUPPORT / 2 or support >= _LEAST_SUPPORT:
             table[kept] = event
-            table[kept].support = support
+            table[kept].support = support if support >= _LEAST_SUPPORT else DOUBTFUL - 1 / most
             kept += 1
         first = last
     return kept
@@ -64,15 +67,6 @@ def _alike(table: Records, first: int, other: int) -> bool:
     return (
         other < len(table) and table[other].position == table[first].position and table[other].key == table[first].key
     )
-
-
-@inline
-def _spanning(window: Window, index: ReadIndex, sample: int, start: int, end: int) -> int:
-    first, last = reads_near(window.reads, index, sample, start, start)
-    count = 0
-    for number in range(first, last):
-        count += (window.reads[number].end >= end) & (window.reads[number].dropped == 0)
-    return count
 
 
 @kernel

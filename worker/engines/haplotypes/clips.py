@@ -20,7 +20,7 @@ from worker.engines.reads import (
 )
 
 _SHORTEST_CLIP, _LONGEST_CLIP = 10, 130
-_ANCHOR = 30  # aligned bases that go with the clipped ones
+_ANCHOR = 20
 _SEARCH = 110
 _LEAST_MEAN_QUALITY = 15
 _SCORING = Scoring(match=4, mismatch=-10, gap_open=-20, gap_extend=-1)
@@ -92,11 +92,13 @@ def _explain_clusters(window: Window, clips: Ints) -> Events:
 @helper
 def _explain(window: Window, clip: Ints, events: Events, row: int) -> bool:
     read, clipped = window.reads[clip[_READ]], min(clip[_LENGTH], _LONGEST_CLIP)
-    first = read.length - clip[_LENGTH] - _ANCHOR if clip[_SIDE] else clip[_LENGTH] - clipped
-    bases = np.empty(clipped + _ANCHOR, np.uint8)
+    # The aligned part must outweigh the clipped one, which may be a copy of it.
+    anchor = min(clipped + _ANCHOR, read.length - clip[_LENGTH])
+    first = read.length - clip[_LENGTH] - anchor if clip[_SIDE] else clip[_LENGTH] - clipped
+    bases = np.empty(clipped + anchor, np.uint8)
     for offset in range(len(bases)):
         bases[offset] = base_at(window.data, read, first + offset, UNKNOWN)
-    inward, outward, place = _ANCHOR + _SHORTEST_CLIP, clipped + _SEARCH, clip[_PLACE] - window.origin
+    inward, outward, place = anchor + _SHORTEST_CLIP, clipped + _SEARCH, clip[_PLACE] - window.origin
     start, end = (place - inward, place + outward) if clip[_SIDE] else (place - outward, place + inward)
     score, offset, steps = smith_waterman(bases, window.reference[start:end], _SCORING)
     event = events.table[row]

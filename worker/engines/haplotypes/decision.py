@@ -52,7 +52,7 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
         _set_priors(priors, bit, rarity[bit], math.nan)
     region = Region(events, cut_segments(window, context.reads, events), priors)
     pool = search_haplotypes(window, region, context.gaps)
-    pairs, called = Pairs(region, pool, pair_costs(region.segments, pool), pair_priors(priors, pool), ploidy), 0
+    pairs, called = Pairs(region, pool, pair_costs(region.segments, pool), pair_priors(region, pool), ploidy), 0
     if len(ploidy) > 1 or ploidy[0] > 2:
         # The samples lend each other strength: an event that is called gets the prior of its frequency among them.
         site = np.zeros(2, np.int64)
@@ -64,7 +64,7 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
                 frequencies[bit] = verdict.expected_frequency if len(ploidy) > 1 else math.nan
         for bit in range(count):
             _set_priors(priors, bit, rarity[bit] + PHRED * math.log(len(ploidy)), frequencies[bit])
-        pairs = Pairs(region, pool, pairs.costs, pair_priors(priors, pool), ploidy)
+        pairs = Pairs(region, pool, pairs.costs, pair_priors(region, pool), ploidy)
     best, phased = np.zeros((len(ploidy), 2), np.int64), np.empty(len(ploidy), np.int8)
     choose_pairs(pairs.costs, pairs.priors, best)
     for sample in range(len(ploidy)):

@@ -20,12 +20,15 @@ from worker.engines.reads import (
 )
 
 MAX_INDEL = 150
+DOUBTFUL = -1  # an event with no more support than this is tried only where others make a region
 MAX_REACH = 220  # however long its repeat, an event's territory ends this far from its start
+_MISMATCH, _DROP = 2, 8
 
 EVENT = np.dtype(
     [
         ("position", "i8"),  # of the first deleted base, or of the base that follows an insertion
-        ("start", "i8"),  # the territory: every place at which the same change could be written
+        ("tract_end", "i8"),  # the end of the last place at which the same change could be written
+        ("start", "i8"),  # the territory: as far as a read with the change can pass for one without it
         ("reach", "i8"),
         ("text", "i8"),  # where the inserted bases' codes start
         ("key", "i8"),  # a hash of all but the position
@@ -129,12 +132,35 @@ def settle_event(window: Window, event: Record, text: Bytes) -> bool:
                 break
             right += 1
     event.position = event.start = at + window.origin
-    event.reach = event.position + event.deleted + right
+    event.reach = event.tract_end = event.position + event.deleted + right
+    if event.deleted != event.inserted:
+        event.reach += _similar_length(reference, at, event, text, 1, right, MAX_REACH - event.deleted) - right
+        event.start -= _similar_length(reference, at, event, text, -1, 0, MAX_REACH - (event.reach - event.position))
     event.key = event.deleted << 16 | event.inserted
     for offset in range(event.inserted):
         event.key = (event.key * 0x100000001B3 ^ text[event.text + offset]) & 0x7FFFFFFFFFFFFFFF
     event.support, event.record, event.allele = 0, -1, 0
     return True
+
+
+@inline
+def _similar_length(reference: Bytes, at: int, event: Record, text: Bytes, step: int, known: int, most: int) -> int:
+    """How far, in one direction, the sequences with and without the event stay nearly alike: an imperfect repeat."""
+    edge, other_edge = (at, at + event.deleted) if step > 0 else (at + event.deleted - 1, at - 1)
+    score = best_score = 0
+    best = known
+    for offset in range(known, min(most, at - 1, len(reference) - at - event.deleted)):
+        if offset < event.inserted:
+            changed = text[event.text + (offset if step > 0 else event.inserted - 1 - offset)]
+        else:
+            changed = reference[other_edge + step * (offset - event.inserted)]
+        unchanged = reference[edge + step * offset]
+        score += 1 if changed == unchanged else -_MISMATCH
+        if score < best_score - _DROP or max(changed, unchanged) >= UNKNOWN:
+            break
+        if score > best_score:
+            best_score, best = score, offset + 1
+    return best
 
 
 @inline

@@ -10,18 +10,18 @@ from worker.engines.haplotypes.alleles import (
     allele_of,
     either,
     genotype_count,
-    genotype_prior,
     site_likelihoods,
 )
 from worker.engines.haplotypes.decision import Context, Decision
 from worker.engines.haplotypes.posterior import dosage_prior, judge_site
 from worker.engines.haplotypes.repeats import SCALE
+from worker.engines.haplotypes.search import pair_prior
 from worker.engines.kernel import helper, inline, loop
 from worker.engines.memory import lowest_bit
 from worker.engines.reads import REVERSE, Window
 from worker.engines.variants import MISSING, Variants
 
-_INFORMATIVE = 6 * SCALE  # a fragment counts for an allele that explains it this much better than any other
+_INFORMATIVE = 2 * SCALE  # a fragment counts for an allele that explains it this much better than any other
 _MAX_GENOTYPE_QUALITY = 99
 
 
@@ -52,7 +52,9 @@ def _count_reads(
     squares = counted = 0
     record.raw_depth = 0
     for number in range(len(segments.table)):
-        record.raw_depth += segments.table[number].start < event.reach and segments.table[number].end > event.position
+        record.raw_depth += (
+            segments.table[number].start < event.tract_end and segments.table[number].end > event.position
+        )
     for fragment in range(len(segments.leaders)):
         segment, best, margin = segments.table[segments.leaders[fragment]], 0, 1 << 30
         for allele in range(1, len(by_read)):
@@ -65,7 +67,7 @@ def _count_reads(
             distance = max(min(event.position - segment.start, segment.end - 1 - event.position), 0)
             reverse = int(read.flag & REVERSE != 0)
             add_to_contrast(contrast, int(best > 0), reverse, distance, read.mapping_quality)
-        if margin >= _INFORMATIVE or (segment.start < event.reach and segment.end > event.position):
+        if margin >= _INFORMATIVE or (segment.start < event.tract_end and segment.end > event.position):
             variants.depth[row, read.sample] += 1
             squares, counted = squares + read.mapping_quality * read.mapping_quality, counted + 1
     record.raw_depth = max(record.raw_depth, counted)
@@ -109,7 +111,7 @@ def _posterior(decision: Decision, site: Ints, costs: Floats, sample: int, genot
     if ploidy == 2:
         other = _higher_allele(genotype)
         one = genotype - other * (other + 1) // 2
-        return costs[sample, genotype] + genotype_prior(decision.pairs.region.priors, site, one, other)
+        return costs[sample, genotype] + pair_prior(decision.pairs.region, site[one], site[other])
     events, copies = (site[genotype], 1) if ploidy == 1 else (site[1], genotype)
     if not events:
         return costs[sample, genotype]

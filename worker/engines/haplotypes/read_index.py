@@ -35,6 +35,15 @@ def reads_near(reads: Records, index: ReadIndex, sample: int, start: int, end: i
 
 
 @inline
+def count_spanning(reads: Records, index: ReadIndex, sample: int, start: int, end: int) -> int:
+    first, last = reads_near(reads, index, sample, start, start + 1)
+    count = 0
+    for number in range(first, last):
+        count += (reads[number].end >= end) & (reads[number].dropped == 0)
+    return count
+
+
+@inline
 def _first_from(reads: Records, low: int, high: int, position: int) -> int:
     while low < high:
         middle = low + high >> 1

@@ -8,21 +8,52 @@ records, and is the same in every window.
 import numpy as np
 
 from worker.engines.arrays import Ints, Records
-from worker.engines.haplotypes.events import MAX_REACH, is_snp
+from worker.engines.haplotypes.events import DOUBTFUL, MAX_REACH, is_snp
 from worker.engines.kernel import inline, loop
-from worker.engines.spans import span_coordinates
 
 LINK = 24  # less than the space between contigs, so that no region spans two
+_FIRST, _LAST, _START, _REACH = range(4)
 _CELL = 256
 _CLOSE_SNPS = 10
 MARGIN = 2 * _CELL + MAX_REACH + 2 * LINK
 
 
-def find_regions(events: Records, spans: Ints) -> Ints:
-    """[first, last) rows of the sorted events, for each region that touches the spans and is more than stray SNPs."""
-    gaps, regions = np.empty(len(events), np.int64), np.empty((len(events), 2), np.int64)
-    _measure_gaps(events, gaps)
-    return regions[: _collect(events, gaps, spans, regions)]
+def find_regions(events: Records, spans: Ints, most: int) -> tuple[Records, Ints]:
+    """The events of the regions that touch the spans and are more than stray SNPs, and each region's [first, last).
+
+    Doubtful events make no region, but are tried in one that holds them. A region keeps its `most`
+    best events, the user's first.
+    """
+    firm = np.flatnonzero(~(events["support"] <= DOUBTFUL))
+    gaps, territories = np.empty(len(firm), np.int64), np.empty((len(firm), 4), np.int64)
+    _measure_gaps(events.take(firm), gaps)
+    territories = territories[: _collect(events.take(firm), gaps, spans, territories)]
+    if not len(territories):
+        return events[:0], territories[:, :2].copy()
+    region = np.full(len(events), -1)
+    _assign(events, firm, territories, region)
+    rows = np.flatnonzero(region >= 0)
+    sizes = np.bincount(region[rows])
+    if sizes.max() > most:
+        rows = rows[np.lexsort((-events["support"][rows], events["record"][rows] < 0, region[rows]))]
+        rank = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        rows, sizes = rows[rank < most], np.minimum(sizes, most)
+    rows = rows[np.lexsort((rows, events["position"][rows], region[rows]))]
+    ends = np.cumsum(sizes)
+    return events.take(rows), np.stack([ends - sizes, ends], axis=1)
+
+
+@loop
+def _assign(events: Records, firm: Ints, territories: Ints, region: Ints) -> None:
+    for number in range(len(territories)):
+        for member in range(territories[number, _FIRST], territories[number, _LAST]):
+            region[firm[member]] = number
+    for row in range(len(events)):
+        event = events[row]
+        for number in range(len(territories) if event.support <= DOUBTFUL else 0):
+            start, reach = territories[number, _START], territories[number, _REACH]
+            if start <= event.position and event.tract_end <= reach and region[row] < 0:
+                region[row], event.start, event.reach = number, max(event.start, start), min(event.reach, reach)
 
 
 @loop
@@ -50,7 +81,8 @@ def _collect(events: Records, gaps: Ints, spans: Ints, regions: Ints) -> int:
         while span < len(spans) and spans[span, 1] < events[first].start:
             span += 1
         if span < len(spans) and spans[span, 0] <= reach and _needs_haplotypes(events, first, last):
-            regions[count, 0], regions[count, 1] = first, last
+            regions[count, _FIRST], regions[count, _LAST] = first, last
+            regions[count, _START], regions[count, _REACH] = events[first].start, reach
             count += 1
         first = last
     return count
@@ -64,16 +96,3 @@ def _needs_haplotypes(events: Records, first: int, last: int) -> bool:
         if number > first and 0 < events[number].position - events[number - 1].position <= _CLOSE_SNPS:
             return True
     return False
-
-
-def limit_regions(events: Records, regions: Ints, most: int) -> tuple[Records, Ints]:
-    """Only the regions' events, with at most so many in each: the user's first, then the best supported."""
-    rows = span_coordinates(regions)
-    sizes = regions[:, 1] - regions[:, 0]
-    if sizes.max(initial=0) > most:
-        region = np.repeat(np.arange(len(regions)), sizes)
-        order = np.lexsort((-events["support"][rows], events["record"][rows] < 0, region))
-        rank = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        rows, sizes = np.sort(rows[order[rank < most]]), np.minimum(sizes, most)
-    ends = np.cumsum(sizes)
-    return events.take(rows), np.stack([ends - sizes, ends], axis=1)

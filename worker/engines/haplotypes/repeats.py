@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.engines.arrays import Bytes, Floats, Int32s, Record
+from worker.engines.arrays import Bytes, Int32s, Record
 from worker.engines.bases import UNKNOWN
 from worker.engines.haplotypes.events import is_snp
 from worker.engines.kernel import inline, loop
@@ -20,21 +20,16 @@ SCALE = 8  # integer costs are in eighths of a phred
 
 _TRANSITION_SHARE, _TRANSVERSION_SHARE = 1.8, 7.8  # 4/6 and 1/6, as phred
 _PLAIN_INDEL = 17  # phred rarer than a SNP
+_COMMONEST_ALLELE = 11
 
 
 class GapCosts(NamedTuple):
     """By class: what a read pays for the first base of an indel that its haplotype lacks, and for each further one."""
 
-    opening: Int32s
+    insertion: Int32s
+    deletion: Int32s
     extension: Int32s
-
-
-def gap_costs(rates: Floats) -> GapCosts:
-    """`rates` are, by class, the chance that a read has a wrong indel in the tract (or at a plain base)."""
-    one_unit = -10 * np.log10(rates * 0.4)
-    extension = np.clip(one_unit / 2, 5, 12) / CLASS_UNITS
-    opening = one_unit - (CLASS_UNITS - 1) * extension
-    return GapCosts(*np.rint(SCALE * np.array([opening, extension])).astype(np.int32))
+    no_gap: Int32s  # what it pays to cross the tract at all, so that the chances sum to 1
 
 
 @loop
@@ -64,7 +59,7 @@ def event_repeat(event: Record, reference: Bytes, origin: int, text: Bytes) -> t
         for offset in range(unit, length if periodic else 0):
             periodic &= bases[first + offset] == bases[first + offset - unit]
         if periodic:
-            return unit, event.reach - event.position
+            return unit, event.tract_end - event.position
     return length, 0
 
 
@@ -74,7 +69,8 @@ def event_error_cost(event: Record, reference: Bytes, origin: int, text: Bytes, 
     unit, tract = event_repeat(event, reference, origin, text)
     in_repeat = unit <= LONGEST_UNIT and tract >= unit + max(unit, 2)
     repeat_class = (unit - 1) * TRACT_LENGTHS + min(tract, TRACT_LENGTHS - 1) if in_repeat else PLAIN
-    return (gaps.opening[repeat_class] + (event.deleted + event.inserted - 1) * gaps.extension[repeat_class]) / SCALE
+    opening = gaps.insertion[repeat_class] if event.inserted else gaps.deletion[repeat_class]
+    return (opening + (event.deleted + event.inserted - 1) * gaps.extension[repeat_class]) / SCALE
 
 
 @inline
@@ -91,6 +87,6 @@ def event_prior_cost(event: Record, reference: Bytes, origin: int, text: Bytes, 
         return any_snp + _PLAIN_INDEL
     unit, tract = event_repeat(event, reference, origin, text)
     units = (event.deleted + event.inserted) // unit
-    slope = 3.2 if unit == 1 else 2.0 if unit == 2 else 1.6
-    one_unit = any_snp + _PLAIN_INDEL + min(2.5 * (unit - 1), 10) - slope * max(tract - unit - 2, 0)
-    return max(one_unit, 12 + min(unit, 10)) + min(2.0 * (units - 1), 12)
+    slope = 3.8 if unit == 1 else 2.7 if unit == 2 else 2.4
+    one_unit = any_snp + _PLAIN_INDEL + min(2.5 * (unit - 1), 10) - slope * max(tract - unit, 0)
+    return max(one_unit, _COMMONEST_ALLELE + min(max(unit - LONGEST_UNIT, 0), 10)) + min(2.5 * (units - 1), 10)

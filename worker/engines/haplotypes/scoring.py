@@ -9,7 +9,7 @@ from typing import NamedTuple
 from worker.engines.arrays import Bytes, Int32s, Records
 from worker.engines.haplotypes.lanes import LANE_COUNT, in_every_lane, least, load, plus, store, where_different
 from worker.engines.haplotypes.repeats import SCALE, GapCosts
-from worker.engines.haplotypes.segments import BASE, CLIP, MISMATCH, Segments
+from worker.engines.haplotypes.segments import BASE, CLIP, FLANK, MISMATCH, Segments
 from worker.engines.kernel import inline, loop
 
 CLIP_OPENING = 35 * SCALE
@@ -22,17 +22,19 @@ class Haplotype(NamedTuple):
     bases: Bytes
     classes: Int32s
     band: int
+    crossing: int  # what a read pays to cross its repeats
 
 
 @loop
 def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scratch: Records, costs: Int32s) -> None:
-    """Add each segment's cost to its fragment's. `scratch` is uint16 [4 * band + 4 + 3 * columns, LANE_COUNT]."""
+    """Add each segment's cost to its fragment's. `scratch` is uint16 [4 * band + 4 + 4 * columns, LANE_COUNT]."""
     columns = 4 * haplotype.band + 4
     for column in range(len(haplotype.bases)):
         repeat_class = haplotype.classes[column]
-        store(scratch, columns + 3 * column, in_every_lane(haplotype.bases[column]))
-        store(scratch, columns + 3 * column + 1, in_every_lane(gaps.opening[repeat_class]))
-        store(scratch, columns + 3 * column + 2, in_every_lane(gaps.extension[repeat_class]))
+        store(scratch, columns + 4 * column, in_every_lane(haplotype.bases[column]))
+        store(scratch, columns + 4 * column + 1, in_every_lane(gaps.insertion[repeat_class]))
+        store(scratch, columns + 4 * column + 2, in_every_lane(gaps.deletion[repeat_class]))
+        store(scratch, columns + 4 * column + 3, in_every_lane(gaps.extension[repeat_class]))
     for batch in range(len(segments.lanes)):
         first, rows = batch * LANE_COUNT, 0
         last = min(first + LANE_COUNT, len(segments.table))
@@ -40,7 +42,9 @@ def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scr
             rows = max(rows, segments.table[number].rows)
         _align_batch(segments.lanes, batch * segments.lanes.shape[1], rows, 2 * haplotype.band + 1, scratch)
         for number in range(first, last):
-            costs[segments.table[number].fragment] += scratch[0, number - first]
+            segment = segments.table[number]
+            crosses = segment.start < segments.start + FLANK and segment.end > segments.end - FLANK
+            costs[segment.fragment] += scratch[0, number - first] + crosses * haplotype.crossing
 
 
 @inline
@@ -58,11 +62,15 @@ def _align_batch(lanes: Records, first_row: int, rows: int, width: int, scratch:
         row_best = matched = deleting = impossible
         before = load(scratch, 0)
         for diagonal in range(width):
-            column = columns + 3 * (row + diagonal)
-            opening, extension = load(scratch, column + 1), load(scratch, column + 2)
+            column = columns + 4 * (row + diagonal)
+            insertion, deletion, extension = (
+                load(scratch, column + 1),
+                load(scratch, column + 2),
+                load(scratch, column + 3),
+            )
             above = load(scratch, 2 * diagonal + 2)
-            inserting = least(plus(above, opening), plus(load(scratch, 2 * diagonal + 3), extension))
-            deleting = least(plus(matched, opening), plus(deleting, extension))
+            inserting = least(plus(above, insertion), plus(load(scratch, 2 * diagonal + 3), extension))
+            deleting = least(plus(matched, deletion), plus(deleting, extension))
             matched = plus(least(before, start_clipped), where_different(base, load(scratch, column), mismatch))
             ending = least(matched, inserting)
             row_best, before = least(row_best, ending), above

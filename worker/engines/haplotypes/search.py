@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engines.arrays import Bytes, Float32s, Floats, Int32s, Ints
-from worker.engines.haplotypes.events import MAX_INDEL, Events
+from worker.engines.haplotypes.events import MAX_INDEL, Events, is_snp
 from worker.engines.haplotypes.lanes import LANE_COUNT
 from worker.engines.haplotypes.repeats import SCALE, GapCosts, classify_repeats
 from worker.engines.haplotypes.scoring import Haplotype, add_read_costs
@@ -25,6 +25,7 @@ _SEEDS = 12
 _ROUNDS = 6
 _BAND_SLACK = 4
 _FRAGMENT_WORTH = 50  # phred; no fragment is surer than this, whatever its mapping quality
+_SECOND_ALLELE = 3.0
 _HALF = 10 * np.log10(2)
 # What a read pays for coming from either of two haplotypes, beyond the better one's cost, by their difference.
 _MIXING = (_HALF - 10 * np.log10(1 + 10 ** (-np.arange(_FRAGMENT_WORTH * SCALE + 1) / SCALE / 10))) * SCALE
@@ -65,7 +66,7 @@ def search_haplotypes(window: Window, region: Region, gaps: GapCosts) -> Pool:
         _make_relative(window, region.segments, pool)
         if pool.size[0] == room:
             break
-        choose_pairs(pair_costs(region.segments, pool), pair_priors(region.priors, pool), best)
+        choose_pairs(pair_costs(region.segments, pool), pair_priors(region, pool), best)
         waiting, waiting_count = np.empty(room * event_count, np.int64), 0
         for slot in range(2 * window.sample_count):
             chosen = pool.sets[best[slot >> 1, slot & 1]]
@@ -141,15 +142,18 @@ def _add_haplotype(window: Window, region: Region, gaps: GapCosts, pool: Pool, c
     for other in range(size):
         if pool.hashes[other] == digest:
             # Two sets spell the same haplotype: keep the likelier way to write it.
-            if pair_prior(region.priors, 0, chosen) < pair_prior(region.priors, 0, pool.sets[other]):
+            if pair_prior(region, 0, chosen) < pair_prior(region, 0, pool.sets[other]):
                 pool.sets[other] = chosen
             return
     classes = np.empty(len(bases), np.int32)
     classify_repeats(bases, classes)
+    crossing = 0
+    for at in range(band + 1, band + spelled):
+        crossing += gaps.no_gap[classes[at]] if classes[at] != classes[at - 1] else 0
     for fragment in range(pool.costs.shape[1]):
         pool.costs[size, fragment] = 0
-    scratch = np.empty((4 * band + 4 + 3 * len(bases), LANE_COUNT), np.uint16)
-    add_read_costs(segments, Haplotype(bases, classes, band), gaps, scratch, pool.costs[size])
+    scratch = np.empty((4 * band + 4 + 4 * len(bases), LANE_COUNT), np.uint16)
+    add_read_costs(segments, Haplotype(bases, classes, band, crossing), gaps, scratch, pool.costs[size])
     pool.sets[size], pool.hashes[size], pool.size[0] = chosen, digest, size + 1
 
 
@@ -224,22 +228,30 @@ def pair_costs(segments: Segments, pool: Pool) -> Float32s:
 
 
 @helper
-def pair_priors(priors: Floats, pool: Pool) -> Float32s:
+def pair_priors(region: Region, pool: Pool) -> Float32s:
     size = pool.size[0]
     costs, pair = np.empty(size * (size + 1) // 2, np.float32), 0
     for second in range(size):
         for first in range(second + 1):
-            costs[pair], pair = pair_prior(priors, pool.sets[first], pool.sets[second]), pair + 1
+            costs[pair], pair = pair_prior(region, pool.sets[first], pool.sets[second]), pair + 1
     return costs
 
 
-@inline
-def pair_prior(priors: Floats, first: int, second: int) -> float:
-    """Events are independent, and each way to phase the heterozygous ones is as likely as another."""
-    cost, left = _HALF * max(count_bits(first ^ second) - 1, 0), first | second
+@loop
+def pair_prior(region: Region, first: int, second: int) -> float:
+    """Events are independent, and each way to phase the heterozygous ones is as likely as another.
+
+    But a repeat that has one length variant often has another on the other haplotype.
+    """
+    table, priors = region.events.table, region.priors
+    cost, left, previous = _HALF * max(count_bits(first ^ second) - 1, 0), first | second, -1
     while left:
         bit, left = lowest_bit(left), left & left - 1
         cost += priors[bit, 1 + ((first & second) >> bit & 1)]
+        if previous >= 0 and table[previous].position == table[bit].position and not is_snp(table[bit]):
+            commoner = min(priors[bit, 1], priors[previous, 1])
+            cost -= 0 if is_snp(table[previous]) else _HALF + min(max(commoner - _SECOND_ALLELE, 0), 8)
+        previous = bit
     return cost
 
 

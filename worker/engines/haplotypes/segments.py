@@ -63,9 +63,9 @@ class Segments(NamedTuple):
 
 @helper
 def cut_segments(window: Window, index: ReadIndex, events: Events) -> Segments:
-    first, last = events.table[0].position, events.table[0].reach
+    first, last = events.table[0].start, events.table[0].reach
     for number in range(len(events.table)):
-        first, last = min(first, events.table[number].position), max(last, events.table[number].reach)
+        first, last = min(first, events.table[number].start), max(last, events.table[number].reach)
     start, end, nearby = first - FLANK, last + FLANK, 0
     for sample in range(window.sample_count):
         low, high = reads_near(window.reads, index, sample, start, end)
@@ -183,6 +183,6 @@ def _snps_shown(window: Window, read: Record, events: Events, position: int, ind
 def _indel_shown(events: Events, position: int, deleted: int, inserted: int) -> int:
     for bit in range(len(events.table)):
         event = events.table[bit]
-        if event.deleted == deleted and event.inserted == inserted and event.position <= position <= event.reach:
+        if event.deleted == deleted and event.inserted == inserted and event.position <= position <= event.tract_end:
             return 1 << bit
     return 0
