@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from worker.engines.bases import CODE_OF_LETTER, A, G
 from worker.engines.kernel import inline, loop
 from worker.engines.variants import (
     ABSENT,
@@ -39,7 +40,7 @@ def apply_filters(variants: Variants, rules: FilterRules) -> None:
         # A record that says "reference" was asked for, and a low QUAL is its whole point.
         if not expected:
             continue
-        if site.quality < rules.min_quality:
+        if _weighed_quality(variants, number) < rules.min_quality:
             site.filters |= LOW_QUALITY
         if rules.bias and site.strand_bias > _STRAND_PHRED and carried < 0.8 * expected:
             site.filters |= STRAND_BIAS
@@ -49,6 +50,16 @@ def apply_filters(variants: Variants, rules: FilterRules) -> None:
             site.filters |= LOW_MAPPING_QUALITY
         if carried < _LEAST_SHARE * expected and expected - carried > _SHARE_DEVIATIONS * math.sqrt(variance):
             site.filters |= LOW_ALLELE_FRACTION
+
+
+@inline
+def _weighed_quality(variants: Variants, number: int) -> float:
+    """The allele-count prior takes all substitutions alike, but a transversion is half as common as their mean."""
+    site = variants.sites[number]
+    if site.from_haplotypes or site.allele_count != 2 or site.quality > 100:
+        return site.quality
+    is_transition = CODE_OF_LETTER[variants.text[site.text]] ^ CODE_OF_LETTER[variants.text[site.text + 1]] == A ^ G
+    return site.quality if is_transition else 10 * math.log10((10 ** (site.quality / 10) + 1) / 2)
 
 
 @inline

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engines.arrays import Ints
+from worker.engines.baq import adjust_qualities
 from worker.engines.calling.bias import new_contrast
 from worker.engines.calling.caller import Caller
 from worker.engines.calling.given import alleles_between, fill_from_columns, fill_records, uncalled_records
@@ -21,9 +22,11 @@ from worker.engines.haplotypes.read_index import index_reads
 from worker.engines.haplotypes.records import call_regions
 from worker.engines.haplotypes.regions import MARGIN, find_regions
 from worker.engines.haplotypes.search import MAX_EVENTS
+from worker.engines.misalignment import apply_baq
 from worker.engines.pileup import NO_ADJUSTMENTS, gather_columns
 from worker.engines.ploidy import ploidy_at
 from worker.engines.reads import Window
+from worker.engines.realignment import REALIGNMENT_MARGIN, realign_window
 from worker.engines.spans import merge_spans, within_spans
 from worker.engines.variants import MAX_ALLELES, Alleles, Variants, merge_variants, take_variants
 
@@ -35,12 +38,19 @@ class Called(NamedTuple):
     sampled_cells: int
 
 
+def margin_for(realign: bool) -> int:
+    return MARGIN + REALIGNMENT_MARGIN * realign
+
+
 def call_window(window: Window, caller: Caller) -> Called:
-    """The window must have a margin of MARGIN."""
+    """The window must have the margin that `margin_for` gives."""
     start, end = int(window.spans[0, 0]) - MARGIN, int(window.spans[-1, 1]) + MARGIN
     given = caller.given and alleles_between(caller.given, start, end)
     if not (len(given.sites) if given else len(window.reads)):
         return Called(caller.blank(), 0)
+    if caller.realign:
+        widened = window._replace(spans=merge_spans(window.spans + (-MARGIN, MARGIN)))
+        window = realign_window(widened, caller.known)._replace(spans=window.spans)
     snps, sampled = _call_snps(window, caller, screen_sites(window, caller.bound, start, end))
     assert caller.gaps is not None
     context = Context(window, index_reads(window), caller.gaps, caller.prior.theta, snps.likelihoods.shape[2])
@@ -64,7 +74,13 @@ def call_window(window: Window, caller: Caller) -> Called:
 
 
 def _columns(window: Window, caller: Caller, positions: Ints) -> Columns:
-    return gather_columns(window, positions, NO_ADJUSTMENTS, caller.min_base_quality, False)
+    adjustments = NO_ADJUSTMENTS
+    if caller.baq in ("full", "extended"):
+        covering = positions.searchsorted(window.reads["start"]) < positions.searchsorted(window.reads["end"])
+        adjustments = adjust_qualities(window, covering, caller.baq == "extended")
+    elif caller.baq == "auto":
+        adjustments = apply_baq(window, "auto")
+    return gather_columns(window, positions, adjustments, caller.min_base_quality, False)
 
 
 def _call_snps(window: Window, caller: Caller, positions: Ints) -> tuple[Variants, int]:

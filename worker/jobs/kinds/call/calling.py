@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from worker.engines.allele_count import SitePrior
-from worker.engines.arrays import Ints
+from worker.engines.arrays import Int8s, Ints
 from worker.engines.calling.caller import Caller
 from worker.engines.calling.filters import FilterRules
 from worker.engines.calling.given import alleles_between, fill_from_columns, uncalled_records
 from worker.engines.calling.screen import TRUSTED_QUALITY, Bound
-from worker.engines.calling.window import call_window
+from worker.engines.calling.window import call_window, margin_for
 from worker.engines.columns import Columns
-from worker.engines.haplotypes.regions import MARGIN
 from worker.engines.models.base import Model
 from worker.engines.reads import Window
 from worker.engines.spans import clip_spans, merge_spans
@@ -53,7 +52,7 @@ def called_batches(task: Task[Any], evidence: Evidence, shard: Json) -> Iterator
     spans = shard_spans(shard)
     caller = _caller(task, evidence, spans)
     if isinstance(evidence, AlignedEvidence):
-        for window in evidence.windows(shard, MARGIN):
+        for window in evidence.windows(shard, margin_for(caller.realign)):
             variants, sampled_cells = call_window(window, caller)
             yield Batch(variants, window.spans, window, None, sampled_cells)
         return
@@ -87,7 +86,7 @@ def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
         filters=FilterRules(float(request.min_quality), request.bias_filters),
         bound=_bound(request, model, highest, prior),
         min_base_quality=request.min_base_quality,
-        baq=request.baq,
+        baq=_baq(request),
         indels=request.indels,
         realign=request.realign,
         gaps=profile.gaps if profile else None,
@@ -96,8 +95,13 @@ def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
     )
 
 
-def _prior(task: Task[Any], ploidies: Any) -> SitePrior:
+def _prior(task: Task[Any], ploidies: Int8s) -> SitePrior:
     return SitePrior(task.request.theta)
+
+
+def _baq(request: Any) -> str:
+    """Where there is a sign of misalignment, haplotypes decide the SNPs, and BAQ would change nothing."""
+    return "off" if request.baq == "auto" and request.indels else request.baq
 
 
 def _bound(request: Any, model: Model, highest_ploidy: int, prior: SitePrior) -> Bound:
@@ -105,7 +109,7 @@ def _bound(request: Any, model: Model, highest_ploidy: int, prior: SitePrior) ->
     if not request.screen:
         weights, penalty, threshold = np.ones_like(weights), 0, 0
     # BAQ may take away any reference base's standing.
-    penalty = 0 if request.baq in ("full", "extended") else penalty
+    penalty = penalty if _baq(request) == "off" else 0
     trusted = max(TRUSTED_QUALITY, request.min_base_quality)
     return Bound(weights, float(penalty), float(threshold), uses_mapping_quality, trusted)
 
@@ -113,4 +117,5 @@ def _bound(request: Any, model: Model, highest_ploidy: int, prior: SitePrior) ->
 def _alleles(task: Task[Any], evidence: Evidence, file_id: str | None, spans: Ints) -> Alleles | None:
     if file_id is None:
         return None
-    return read_alleles(task.inputs.file(file_id), evidence.genome, merge_spans(spans + (-MARGIN, MARGIN)))[0]
+    margin = margin_for(task.request.realign)
+    return read_alleles(task.inputs.file(file_id), evidence.genome, merge_spans(spans + (-margin, margin)))[0]
