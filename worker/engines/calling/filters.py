@@ -19,8 +19,11 @@ from worker.engines.variants import (
 MIXED_SHARE = 0.25  # of a haploid sample's reads, on its second allele
 _MIXED_READS = 3
 _STRAND_PHRED = 30
+_PLAIN_STRAND_PHRED = 50
 _END_Z = -5
 _MAPPING_Z = -6
+_FAIR_SHARE = 0.8
+_ONE_STRAND = 2  # phred for each alternate read, which only a nearly one-sided allele reaches
 _MAPPING_QUALITY = 55
 _LEAST_SHARE = 0.3  # of the share that the genotype implies
 _SHARE_DEVIATIONS = 3.5
@@ -42,11 +45,14 @@ def apply_filters(variants: Variants, rules: FilterRules) -> None:
             continue
         if _weighed_quality(variants, number) < rules.min_quality:
             site.filters |= LOW_QUALITY
-        if rules.bias and site.strand_bias > _STRAND_PHRED and carried < 0.8 * expected:
+        # Deep reads make slight biases significant, so they count only where the allele is also short of reads.
+        scarce = carried < _FAIR_SHARE * expected
+        one_strand = _PLAIN_STRAND_PHRED < site.strand_bias and site.strand_bias > _ONE_STRAND * carried
+        if rules.bias and (one_strand or (site.strand_bias > _STRAND_PHRED and scarce)):
             site.filters |= STRAND_BIAS
-        if rules.bias and site.position_bias < _END_Z and carried < 0.8 * expected:
+        if rules.bias and site.position_bias < _END_Z and scarce:
             site.filters |= READ_END_BIAS
-        if site.mapping_bias < _MAPPING_Z and site.mapping_quality < _MAPPING_QUALITY and carried < 0.8 * expected:
+        if site.mapping_bias < _MAPPING_Z and site.mapping_quality < _MAPPING_QUALITY and scarce:
             site.filters |= LOW_MAPPING_QUALITY
         if carried < _LEAST_SHARE * expected and expected - carried > _SHARE_DEVIATIONS * math.sqrt(variance):
             site.filters |= LOW_ALLELE_FRACTION

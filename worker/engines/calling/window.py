@@ -54,9 +54,7 @@ def call_window(window: Window, caller: Caller) -> Called:
     snps, sampled = _call_snps(window, caller, screen_sites(window, caller.bound, start, end))
     assert caller.gaps is not None
     context = Context(window, index_reads(window), caller.gaps, caller.prior.theta, snps.likelihoods.shape[2])
-    events = _candidates(context, caller, snps, given)
-    table, regions = find_regions(events.table, window.spans, MAX_EVENTS)
-    events = Events(table, events.text)
+    events, regions = find_regions(window, _candidates(context, caller, snps, given), MAX_EVENTS)
     if given:
         variants = uncalled_records(caller, given)
         if caller.indels:
@@ -64,6 +62,7 @@ def call_window(window: Window, caller: Caller) -> Called:
             fill_records(variants, calls.sites["text"], calls)
         fill_from_columns(caller, variants, _columns(window, caller, np.unique(given.sites["position"])))
     elif len(regions) and caller.indels:
+        table = events.table
         decided = table["position"][(table["deleted"] == 1) & (table["inserted"] == 1)]
         stray = take_variants(snps, ~np.isin(snps.sites["position"], decided, kind="sort"))
         calls = _call_regions(context, caller, events, regions)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from worker.engines.arrays import Bytes, Records
+from worker.engines.arrays import Bytes, Ints, Records
 from worker.engines.bases import CODE_OF_LETTER, UNKNOWN
 from worker.engines.haplotypes.clips import clipped_indels
 from worker.engines.haplotypes.events import (
@@ -15,7 +15,14 @@ from worker.engines.haplotypes.events import (
     settle_event,
 )
 from worker.engines.haplotypes.read_index import ReadIndex, count_spanning
-from worker.engines.haplotypes.repeats import GapCosts, event_error_cost
+from worker.engines.haplotypes.repeats import (
+    CLASS_LENGTHS,
+    CLASS_UNITS,
+    LONGEST_UNIT,
+    GapCosts,
+    classify_repeats,
+    event_error_cost,
+)
 from worker.engines.kernel import inline, kernel, loop
 from worker.engines.reads import Window
 from worker.engines.variants import MAX_ALLELES, Alleles
@@ -25,6 +32,7 @@ _READ_WORTH = 45  # one read's evidence is at most this
 # A read without the indel halves a heterozygote's likelihood, but many such reads merely end too soon to show it.
 _COST_OF_OTHER_READ = 1.4
 _FLANK = 4
+_LONG_REPEAT, _MOST_UNITS = 10, 3
 
 
 def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts) -> Events:
@@ -67,6 +75,40 @@ def _alike(table: Records, first: int, other: int) -> bool:
     return (
         other < len(table) and table[other].position == table[first].position and table[other].key == table[first].key
     )
+
+
+@kernel
+def unit_changes(window: Window, territories: Ints) -> Events:
+    """Doubtful gains and losses of a few units, for each long repeat that starts in one of the [start, end) ranges.
+
+    Where an aligner explains a repeat's change in many ways, it may be that no read shows the true one.
+    """
+    room = 0
+    for number in range(len(territories)):
+        room += 2 * _MOST_UNITS * ((territories[number, 1] - territories[number, 0]) // _LONG_REPEAT + 1)
+    events, count = Events(np.empty(room, EVENT), np.empty(room * _MOST_UNITS * LONGEST_UNIT, np.uint8)), 0
+    for number in range(len(territories)):
+        start, end = territories[number, 0] - window.origin, territories[number, 1] - window.origin
+        classes = np.empty(end - start, np.int32)
+        classify_repeats(window.reference[start:end], classes)
+        for at in range(len(classes)):
+            unit, begins = CLASS_UNITS[classes[at]], at == 0 or classes[at] != classes[at - 1]
+            for change in range(2 * _MOST_UNITS if begins and CLASS_LENGTHS[classes[at]] >= _LONG_REPEAT + unit else 0):
+                if count < room:
+                    count += _change_units(window, start + at, unit, change, events, count)
+    return Events(events.table[:count], events.text)
+
+
+@inline
+def _change_units(window: Window, at: int, unit: int, change: int, events: Events, row: int) -> bool:
+    event, units = events.table[row], change // 2 + 1
+    event.position, event.text, event.read = at + window.origin, row * _MOST_UNITS * LONGEST_UNIT, -1
+    event.deleted, event.inserted = (units * unit, 0) if change % 2 else (0, units * unit)
+    for offset in range(event.inserted):
+        events.text[event.text + offset] = window.reference[at + offset % unit]
+    settled = settle_event(window, event, events.text)
+    event.support = DOUBTFUL - units
+    return settled
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from worker.engines.arrays import Bytes, Flags, Ints, Record, Records
 from worker.engines.bases import UNKNOWN
-from worker.engines.kernel import inline, kernel
+from worker.engines.kernel import inline, kernel, loop
 from worker.engines.reads import (
     DELETION,
     INSERTION,
@@ -87,6 +87,19 @@ def read_indels(window: Window) -> Events:
     return Events(events.table[:count], events.text)
 
 
+@loop
+def count_long_indels(window: Window) -> int:
+    """The owned, used reads with an indel that is too long to be called."""
+    count = 0
+    for number in range(len(window.reads)):
+        read, longest = window.reads[number], 0
+        for step in range(1, read.cigar_count - 1 if read.owned and not read.dropped else 0):
+            operation, length = operation_at(window.data, read, step)
+            longest = max(longest, length if operation == INSERTION or operation == DELETION else 0)
+        count += longest > MAX_INDEL
+    return count
+
+
 @inline
 def _add_indels(window: Window, number: int, events: Events, count: int, text_length: int) -> tuple[int, int]:
     read = window.reads[number]
@@ -108,7 +121,7 @@ def _add_indels(window: Window, number: int, events: Events, count: int, text_le
     return count, text_length
 
 
-@inline
+@loop
 def settle_event(window: Window, event: Record, text: Bytes) -> bool:
     """Left-align an event and fill in its territory and key. False if it touches an unknown base."""
     reference, at = window.reference, event.position - window.origin

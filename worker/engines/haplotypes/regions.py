@@ -8,28 +8,35 @@ records, and is the same in every window.
 import numpy as np
 
 from worker.engines.arrays import Ints, Records
-from worker.engines.haplotypes.events import DOUBTFUL, MAX_REACH, is_snp
+from worker.engines.haplotypes.candidates import unit_changes
+from worker.engines.haplotypes.events import DOUBTFUL, MAX_REACH, Events, is_snp, join_events, no_events
 from worker.engines.kernel import inline, loop
+from worker.engines.reads import Window
 
 LINK = 24  # less than the space between contigs, so that no region spans two
-_FIRST, _LAST, _START, _REACH = range(4)
+_FIRST, _LAST, _START, _REACH, _PLACES = range(5)
+_CONFUSED = 3  # places with an indel, in one region
 _CELL = 256
 _CLOSE_SNPS = 10
 MARGIN = 2 * _CELL + MAX_REACH + 2 * LINK
 
 
-def find_regions(events: Records, spans: Ints, most: int) -> tuple[Records, Ints]:
+def find_regions(window: Window, found: Events, most: int) -> tuple[Events, Ints]:
     """The events of the regions that touch the spans and are more than stray SNPs, and each region's [first, last).
 
     Doubtful events make no region, but are tried in one that holds them. A region keeps its `most`
     best events, the user's first.
     """
-    firm = np.flatnonzero(~(events["support"] <= DOUBTFUL))
-    gaps, territories = np.empty(len(firm), np.int64), np.empty((len(firm), 4), np.int64)
-    _measure_gaps(events.take(firm), gaps)
-    territories = territories[: _collect(events.take(firm), gaps, spans, territories)]
+    firm = np.flatnonzero(~(found.table["support"] <= DOUBTFUL))
+    gaps, territories = np.empty(len(firm), np.int64), np.empty((len(firm), 5), np.int64)
+    _measure_gaps(found.table.take(firm), gaps)
+    territories = territories[: _collect(found.table.take(firm), gaps, window.spans, territories)]
     if not len(territories):
-        return events[:0], territories[:, :2].copy()
+        return no_events(), territories[:, :2].copy()
+    if (confused := territories[:, _PLACES] >= _CONFUSED).any():
+        found = join_events([found, unit_changes(window, territories[confused, _START : _REACH + 1].copy())])
+        firm = np.flatnonzero(~(found.table["support"] <= DOUBTFUL))
+    events = found.table
     region = np.full(len(events), -1)
     _assign(events, firm, territories, region)
     rows = np.flatnonzero(region >= 0)
@@ -40,7 +47,7 @@ def find_regions(events: Records, spans: Ints, most: int) -> tuple[Records, Ints
         rows, sizes = rows[rank < most], np.minimum(sizes, most)
     rows = rows[np.lexsort((rows, events["position"][rows], region[rows]))]
     ends = np.cumsum(sizes)
-    return events.take(rows), np.stack([ends - sizes, ends], axis=1)
+    return Events(events.take(rows), found.text), np.stack([ends - sizes, ends], axis=1)
 
 
 @loop
@@ -83,6 +90,7 @@ def _collect(events: Records, gaps: Ints, spans: Ints, regions: Ints) -> int:
         if span < len(spans) and spans[span, 0] <= reach and _needs_haplotypes(events, first, last):
             regions[count, _FIRST], regions[count, _LAST] = first, last
             regions[count, _START], regions[count, _REACH] = events[first].start, reach
+            regions[count, _PLACES] = _indel_places(events, first, last)
             count += 1
         first = last
     return count
@@ -96,3 +104,12 @@ def _needs_haplotypes(events: Records, first: int, last: int) -> bool:
         if number > first and 0 < events[number].position - events[number - 1].position <= _CLOSE_SNPS:
             return True
     return False
+
+
+@inline
+def _indel_places(events: Records, first: int, last: int) -> int:
+    count, previous = 0, -1
+    for number in range(first, last):
+        if not is_snp(events[number]):
+            count, previous = count + (events[number].position != previous), events[number].position
+    return count

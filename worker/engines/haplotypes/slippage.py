@@ -69,13 +69,14 @@ def gap_costs(platform: str, counts: Ints) -> GapCosts:
     gaps = np.clip(rates, 1e-6, 0.5)
     either = gaps.sum(axis=0)
     longer = fitted_rates(np.clip(np.sqrt(either), 0.06, 0.4), counts[INSERTIONS] + counts[DELETIONS], counts[LONG])
-    longer = np.clip(longer, 0.03, 0.6)
+    longer = np.clip(longer, 0.03, 0.5)
     odds = np.minimum(gaps * (1 - longer) / np.maximum(1 - either, 0.2), _HIGHEST_ODDS)
     # An alignment may take one long gap or several short ones, whichever is cheaper.
     no_gap = 10 * np.log10(1 + (odds / (1 - np.maximum(longer, odds))).sum(axis=0))
     no_gap[PLAIN] = 0
     extension = -10 * np.log10(longer) / CLASS_UNITS
     openings = np.maximum(-10 * np.log10(odds) - (CLASS_UNITS - 1) * extension, extension * (CLASS_UNITS > 1))
+    openings = np.minimum(openings, openings[:, [PLAIN]])
     return GapCosts(*np.rint(SCALE * np.array([*openings, extension, no_gap])).astype(np.int32))
 
 
@@ -111,16 +112,19 @@ def _count(window: Window, index: ReadIndex, indels: Records, classes: Int32s, l
 
 @inline
 def _count_tract(window: Window, indels: Records, end: int, reads: int, limit: float, counts: Ints, unit: int) -> None:
-    commonest = alike = 0
+    commonest = alike = large = 0
     for number in range(len(indels)):
         alike = alike + 1 if number and indels[number].key == indels[number - 1].key else 1
         commonest = max(commonest, alike)
-    if commonest > max(limit * reads, 1):
+        large += indels[number].inserted + indels[number].deleted > 2
+    # Noisy reads spell one large variant in many ways.
+    if commonest > max(limit * reads, 1) or large > max(limit * reads, 1):
         return
     counts[READS] += reads
     for number in range(len(indels)):
         indel = indels[number]
         read = window.reads[indel.read]
-        if read.start <= indel.position - _EDGE and read.end >= end + _EDGE:
+        slipped = (indel.inserted + indel.deleted) % unit == 0
+        if slipped and read.start <= indel.position - _EDGE and read.end >= end + _EDGE:
             counts[INSERTIONS if indel.inserted else DELETIONS] += 1
             counts[LONG] += indel.inserted + indel.deleted > unit

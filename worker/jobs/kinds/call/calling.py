@@ -21,6 +21,7 @@ from worker.formats.alleles import read_alleles
 from worker.jobs.evidence.aligned import AlignedEvidence
 from worker.jobs.evidence.base import Evidence, shard_spans
 from worker.jobs.kind import Json, Task
+from worker.jobs.kinds.spectrum.prior import fitted_spectrum
 from worker.jobs.modelling import check_calling, load_model, plan_model
 from worker.jobs.ploidy import open_ploidy
 from worker.jobs.read_profile import learn_profile, preset_warnings
@@ -48,11 +49,12 @@ def plan_calling(task: Task[Any], evidence: Evidence) -> list[Notice]:
 
 
 def called_batches(task: Task[Any], evidence: Evidence, shard: Json) -> Iterator[Batch]:
-    """Batches in order, whose spans between them are the shard's."""
+    """Batches in order. Stretches without reads are passed over, unless the request has something to say of them."""
     spans = shard_spans(shard)
     caller = _caller(task, evidence, spans)
     if isinstance(evidence, AlignedEvidence):
-        for window in evidence.windows(shard, margin_for(caller.realign)):
+        everywhere = caller.given or getattr(task.request, "gvcf", False) or getattr(task.request, "consensus", False)
+        for window in evidence.windows(shard, margin_for(caller.realign), skip_empty=not everywhere):
             variants, sampled_cells = call_window(window, caller)
             yield Batch(variants, window.spans, window, None, sampled_cells)
         return
@@ -96,7 +98,10 @@ def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
 
 
 def _prior(task: Task[Any], ploidies: Int8s) -> SitePrior:
-    return SitePrior(task.request.theta)
+    if not task.request.prior_job:
+        return SitePrior(task.request.theta)
+    chromosomes = int(ploidies.sum(axis=1).max())
+    return SitePrior(task.request.theta, fitted_spectrum(task.inputs.result(task.request.prior_job), chromosomes))
 
 
 def _baq(request: Any) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from worker.engines.bases import UNKNOWN
+from worker.engines.haplotypes.events import count_long_indels
 from worker.engines.variant_statistics import ALIGNED_BASES, count_aligned_bases, count_variants, new_counts
 from worker.formats.variants.catalog import Catalog, catalog_of
 from worker.formats.variants.store import VARIANTS, RecordWriter, join_stores
@@ -30,7 +31,7 @@ def plan(task: Task[CallRequest]) -> Plan:
     request, evidence = task.request, open_evidence(task)
     warnings = plan_ploidy(task, evidence)[1]
     effort = _EVERY_POSITION_EFFORT if request.gvcf or request.consensus else 1
-    shards = evidence.plan(effort)
+    shards = evidence.plan(effort, everywhere=request.alleles is not None)
     warnings += plan_calling(task, evidence) + _catalog(evidence).warnings
     return Plan(shards.shards, shards.warnings + warnings)
 
@@ -40,7 +41,7 @@ def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
     evidence = ResolvedEvidence(task) if request.alignments else open_evidence(task)
     catalog, counts = _catalog(evidence), new_counts(len(evidence.samples))
     coverage = Coverage(task, evidence, shard, folder) if request.gvcf or request.consensus else None
-    sampled = unknown = 0
+    sampled = unknown = long_indels = 0
     with RecordWriter(folder, VARIANTS) as writer:
         for batch in called_batches(task, evidence, shard):
             variants, window, columns = batch.variants, batch.window, batch.columns
@@ -54,12 +55,18 @@ def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
                     writer.append(*piece)
             if window is not None:
                 count_aligned_bases(window, counts)
+                long_indels += count_long_indels(window) if request.indels else 0
             elif columns is not None:
                 counts[:-1, ALIGNED_BASES] += columns.raw_depth.sum(axis=0)
                 unknown += int(np.count_nonzero(columns.reference >= UNKNOWN))
             if coverage:
                 coverage.add(variants, window, columns)
-    report = {"counts": counts.tolist(), "sampled_columns": sampled, "unknown_reference": unknown}
+    report = {
+        "counts": counts.tolist(),
+        "sampled_columns": sampled,
+        "unknown_reference": unknown,
+        "long_indels": long_indels,
+    }
     return evidence.report() | report | (coverage.finish() if coverage else {})
 
 

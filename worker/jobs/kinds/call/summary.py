@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from worker.engines.haplotypes.events import MAX_INDEL
 from worker.engines.ploidy import PloidyMap
 from worker.engines.variant_statistics import COUNTS, VARIANT_TYPES, new_counts
 from worker.engines.variants import FILTERS
@@ -37,6 +38,12 @@ def summarise(
         name: _sample_summary(row, positions, whole["passed"]) for name, row in zip(samples, rows, strict=True)
     }
     warnings = evidence.warnings + sampling_warnings(totals["sampled_columns"])
+    if long_indels := sum(report["long_indels"] for report in reports):
+        detail = (
+            f"{long_indels:,} reads have an indel of more than {MAX_INDEL} bases, which is too long to be called. "
+            "Use a structural variant caller for those."
+        )
+        warnings.append(Notice(code="long_indels_skipped", detail=detail))
     if unknown := totals["unknown_reference"]:
         detail = f"At {unknown:,} covered positions the reference base is not known, so nothing is called there."
         warnings.append(Notice(code="unknown_reference_bases", detail=detail))

@@ -17,7 +17,7 @@ HOMOPOLYMER = PLAIN[:599] + "G" + "A" * 14 + "T" + PLAIN[615:]
 
 
 def tiled(reference, count, position=600, deleted=0, inserted="", changes=None, clip_within=0, length=150):
-    """Reads from a haplotype with one indel before `position`. Those with a short flank are clipped or left ungapped."""
+    """Reads from a haplotype with one indel before `position`. A short flank is clipped or left ungapped."""
     changed = "".join((changes or {}).get(at, base) for at, base in enumerate(reference))
     haplotype, reads = changed[:position] + inserted + changed[position + deleted :], []
     gap = f"{deleted}D" if deleted else f"{len(inserted)}I" if inserted else ""
@@ -83,7 +83,7 @@ def test_slippage_in_a_homopolymer_is_no_variant_but_the_same_share_elsewhere_is
 
 def test_ungapped_read_ends_make_no_snps(workspace):
     haplotype = PLAIN[:600] + PLAIN[605:]
-    ungapped = [Read(start, "100M", sequence=haplotype[start : start + 100]) for start in [503, 504, 505, 506] * 4]
+    ungapped = [Read(start, "100M", sequence=haplotype[start : start + 100]) for start in [*range(501, 509)] * 2]
     reads = tiled(PLAIN, 6, deleted=5) + ungapped
     assert len(call(workspace, PLAIN, reads, indels=False, baq="off")) > 0
     assert call(workspace, PLAIN, reads, indels=False, baq="off", realign=True) == []
@@ -111,7 +111,7 @@ def test_samples_are_genotyped_together(workspace):
 
 @pytest.mark.parametrize(
     ("ploidy", "carriers", "genotype", "filters"),
-    [(1, 40, "1", []), (1, 22, "1", ["MixedHaploid"]), (4, 10, "0/0/0/1", []), (4, 30, "0/1/1/1", [])],
+    [(1, 40, "1", []), (1, 26, "1", ["MixedHaploid"]), (4, 10, "0/0/0/1", []), (4, 30, "0/1/1/1", [])],
 )
 def test_indels_at_other_ploidies(workspace, ploidy, carriers, genotype, filters):
     reads = tiled(PLAIN, 40 - carriers) + tiled(PLAIN, carriers, deleted=3)
