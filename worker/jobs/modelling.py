@@ -71,7 +71,7 @@ def model_columns(
     if task.request.baq == "off" or not isinstance(evidence, AlignedEvidence):
         yield from evidence.columns(shard, positions, keep_all)
         return
-    for window in evidence.windows(shard, MARGIN if task.request.baq == "auto" else 0):
+    for window in evidence.windows(shard, MARGIN if task.request.baq == "auto" else 0, skip_empty=positions is None):
         if positions is None:
             batches = covered_batches(window)
         else:

@@ -110,7 +110,9 @@ def test_why_a_site_is_not_called(workspace, reads, options, reason):
 
 def test_reads_show_what_baq_did(workspace):
     inputs = add_reads(workspace, CONTIGS, [Read(SNP, changes={SNP: ALT}) for _ in range(9)])
-    (read, *_), amplicon = explain(workspace, inputs, baq="full")["reads"], explain(workspace, inputs)
+    full, amplicon = explain(workspace, inputs, baq="full"), explain(workspace, inputs, indels=False)
+    assert full["verdict"] == "not_called" and "9 low_baq, see baq" in full["reason"]
+    read = full["reads"][0]
     assert (read["raw_quality"], read["reason"]) == (30, "low_baq") and read["quality"] < 6
     assert (amplicon["verdict"], amplicon["reads"][0]["quality"]) == ("called", 30)
 
@@ -130,6 +132,24 @@ def test_a_deletion_explains_the_positions_within_it_and_the_mismatches_beside_i
     site = explain(workspace, inputs, mismatch, baq="off")
     assert site["models"]["samtools"]["called"] and [record["type"] for record in site["variants"]] == ["deletion"]
     assert [record["type"] for record in explain(workspace, inputs, SNP + 30)["nearby_variants"]] == ["deletion"]
+    realigned = explain(workspace, inputs, mismatch, realign=True)
+    assert (site["samples"]["s1"]["depth"], realigned["samples"]["s1"]["dropped"]) == (5, {"deleted": 17})
+
+
+def test_a_snp_that_haplotypes_overrule_names_the_indel(workspace):
+    inserted = "".join(other_base(base) for base in REFERENCE[SNP : SNP + 3]) + other_base(REFERENCE[SNP - 1])
+    gapped = [Read(start, f"{SNP - start}M4I{start - 104}M", inserted=inserted) for start in range(140, 152)]
+    ungapped = [
+        Read(SNP - 97, sequence=REFERENCE[SNP - 97 : SNP] + inserted[:3], flag=REVERSE * (n % 2)) for n in range(8)
+    ]
+    site = explain(workspace, add_reads(workspace, CONTIGS, gapped + ungapped), SNP + 1)
+    assert site["verdict"] == "not_called" and site["models"]["samtools"]["called"]
+    assert f"fit the haplotype with {REFERENCE[SNP - 1]}>{REFERENCE[SNP - 1]}{inserted} at {SNP}" in site["reason"]
+
+
+def test_a_position_far_from_any_read_is_explained_too(workspace):
+    inputs = add_reads(workspace, {"chr1": REFERENCE + "N" * 900_000 + REFERENCE}, reads_over(SNP, 5))
+    assert "no read covers" in explain(workspace, inputs, 900_800)["reason"]
 
 
 def test_models_disagree_on_a_pileup(workspace):

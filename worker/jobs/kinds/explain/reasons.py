@@ -73,9 +73,13 @@ def _why_not(site: Json, dropped_others: Counter[str], request: ExplainRequest) 
     if not depth:
         return f"none of the {dropped.total():,} reads here gives a usable base ({_list(dropped)}){indels}"
     others = depth - sum(sample[strand][site["ref"]] for sample in samples for strand in ("forward", "reverse"))
-    lost = f"; {dropped_others.total():,} that differ were dropped ({_list(dropped_others)})" if dropped_others else ""
+    # A mate that merely agrees with a used base is no loss.
+    unused = dropped_others - Counter(overlapping_mate=others)
+    were = "that differs was" if unused.total() == 1 else "that differ were"
+    lost = f"; {unused.total():,} {were} dropped ({_list(unused)})" if unused else ""
     if not others:
-        return f"all {depth:,} used bases match the reference{lost}{indels}"
+        matching = "the one used base matches" if depth == 1 else f"all {depth:,} used bases match"
+        return f"{matching} the reference{lost}{indels}"
     differ = f"{others:,} of {depth:,} used bases {'differs' if others == 1 else 'differ'} from the reference"
     if opinion["called"]:
         return f"although {differ}, {_overruled(site)}"

@@ -2,33 +2,38 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import orjson
 
-from worker.engines.allele_count import SitePrior
 from worker.engines.arrays import Int8s, Ints
 from worker.engines.bases import LETTERS, UNKNOWN
+from worker.engines.calling.caller import Caller
+from worker.engines.calling.window import margin_for
+from worker.engines.haplotypes.regions import MARGIN
 from worker.engines.misalignment import apply_baq
 from worker.engines.models.base import Model
 from worker.engines.models.opinion import Opinion, form_opinion
 from worker.engines.models.registry import MODELS
 from worker.engines.pileup import gather_columns
 from worker.engines.ploidy import ploidy_at
-from worker.engines.spans import merge_spans, span_coordinates, span_length, within_spans
+from worker.engines.realignment import realign_window
+from worker.engines.spans import merge_spans, span_coordinates, span_length
 from worker.formats.variants.catalog import catalog_of
 from worker.formats.variants.tables import json_objects
 from worker.formats.variants.vcf import variant_lines
 from worker.jobs.evidence import open_evidence
-from worker.jobs.evidence.base import Evidence, requested_spans
+from worker.jobs.evidence.aligned import AlignedEvidence
+from worker.jobs.evidence.base import Evidence, requested_spans, shard_spans
 from worker.jobs.kind import Json, Outcome, Plan, Shard, Task
-from worker.jobs.kinds.call.calling import called_batches, plan_calling
+from worker.jobs.kinds.call.calling import _caller, called_batches, plan_calling
 from worker.jobs.kinds.explain.reads import Stack, listed_reads, sample_evidence, stack_at
 from worker.jobs.kinds.explain.reasons import judge
 from worker.jobs.kinds.explain.render import site_file
-from worker.jobs.modelling import load_model, sampling_warnings
-from worker.jobs.ploidy import open_ploidy, plan_ploidy
+from worker.jobs.modelling import sampling_warnings
+from worker.jobs.ploidy import plan_ploidy
 from worker.specs.errors import Problem
 from worker.specs.explain import MOST_POSITIONS, ExplainRequest
 
@@ -70,68 +75,62 @@ def _positions(task: Task[ExplainRequest], evidence: Evidence) -> Ints:
 
 
 def run_shard(task: Task[ExplainRequest], shard: Json, folder: Path) -> Json:
-    evidence, positions = open_evidence(task), np.array(shard["positions"], np.int64)
+    evidence = open_evidence(task)
+    catalog, caller = catalog_of(evidence.genome, tuple(evidence.samples)), _caller(task, evidence, shard_spans(shard))
     records: list[Json] = []
-    dropped_others, sampled, model = {}, 0, load_model(task)
-    # A site waits on disk for the records to its right.
-    for stack in _stacks(task, evidence, shard, positions, records):
-        coordinate, base = int(stack.column.positions[0]), stack.seen["base"]
-        dropped_others[coordinate] = stack.dropped((base != stack.column.reference[0]) & (base < UNKNOWN))
-        sampled += model.sampled_cells(stack.used_column())
-        site_file(folder, coordinate).write_bytes(orjson.dumps(_describe(task, evidence, stack)))
-    verdicts = Counter[str]()
-    for coordinate in positions.tolist():
-        site = orjson.loads(site_file(folder, coordinate).read_bytes())
-        for record in records:
-            distance = site["position"] - record["position"]
-            if record["contig"] == site["contig"] and -_NEARBY <= distance < len(record["ref"]) + _NEARBY:
-                site["variants" if 0 <= distance < len(record["ref"]) else "nearby_variants"].append(record)
-        site["verdict"], site["reason"] = judge(site, dropped_others[coordinate], task.request)
-        site_file(folder, coordinate).write_bytes(orjson.dumps(site))
-        verdicts[site["verdict"]] += 1
-    return evidence.report() | {"verdicts": dict(verdicts), "sampled_columns": sampled}
-
-
-def _stacks(
-    task: Task[ExplainRequest], evidence: Evidence, shard: Json, positions: Ints, records: list[Json]
-) -> Iterator[Stack]:
-    """Each position's observations. By the end, `records` has all that the caller gave."""
-    catalog = catalog_of(evidence.genome, tuple(evidence.samples))
     for batch in called_batches(task, evidence, shard):
         for piece in variant_lines(batch.variants, catalog):
             records += orjson.loads(b"[%b]" % json_objects(*piece, catalog)[1:])
-        if batch.window is not None and len(here := positions[within_spans(batch.spans, positions)]):
-            adjustments = apply_baq(batch.window, task.request.baq)
-            for site in range(len(here)):
-                one = here[site : site + 1]
-                columns = gather_columns(batch.window, one, adjustments, evidence.rules.min_base_quality, True)
-                yield stack_at(columns, 0, batch.window)
-    if not task.request.alignments:
-        for columns in open_evidence(task).columns(shard, positions, keep_all=True):
+    verdicts, sampled = Counter[str](), 0
+    for stack in _stacks(task, caller, np.array(shard["positions"], np.int64)):
+        site = _explain(task.request, evidence, caller, stack, records)
+        site_file(folder, int(stack.column.positions[0])).write_bytes(orjson.dumps(site))
+        verdicts[site["verdict"]] += 1
+        sampled += caller.model.sampled_cells(stack.used_column())
+    return evidence.report() | {"verdicts": dict(verdicts), "sampled_columns": sampled}
+
+
+def _stacks(task: Task[ExplainRequest], caller: Caller, positions: Ints) -> Iterator[Stack]:
+    """Each position's observations, as the caller's model sees them."""
+    evidence = open_evidence(replace(task, progress=lambda share: task.progress(1)))
+    shard = {"spans": merge_spans(np.stack([positions, positions + 1], axis=1)).tolist(), "counted_until": 0}
+    if not isinstance(evidence, AlignedEvidence):
+        for columns in evidence.columns(shard, positions, keep_all=True):
             yield from (stack_at(columns, site, None) for site in range(len(columns.positions)))
+        return
+    for window in evidence.windows(shard, margin_for(caller.realign)):
+        here = span_coordinates(window.spans)
+        if caller.realign:
+            window = realign_window(window._replace(spans=merge_spans(window.spans + (-MARGIN, MARGIN))), caller.known)
+        adjustments = apply_baq(window, caller.baq)
+        for one in here[:, None]:
+            yield stack_at(gather_columns(window, one, adjustments, caller.min_base_quality, True), 0, window)
 
 
-def _describe(task: Task[ExplainRequest], evidence: Evidence, stack: Stack) -> Json:
-    contig, position = evidence.genome.locate(int(stack.column.positions[0]))
-    ploidy, column = ploidy_at(open_ploidy(task, evidence), stack.column.positions), stack.used_column()
-    reads = listed_reads(stack, evidence.samples, position, task.request.max_reads)
-    prior = SitePrior(task.request.theta)
-    return {
-        "contig": contig,
-        "position": position,
-        "ref": chr(LETTERS[column.reference[0]]),
-        "verdict": None,
-        "reason": None,
+def _explain(request: ExplainRequest, evidence: Evidence, caller: Caller, stack: Stack, records: list[Json]) -> Json:
+    column = stack.used_column()
+    contig, position = evidence.genome.locate(int(column.positions[0]))
+    ploidy = ploidy_at(caller.ploidy, column.positions)
+    reads = listed_reads(stack, evidence.samples, position, request.max_reads)
+    site: Json = {
         "variants": [],
         "nearby_variants": [],
         "samples": sample_evidence(stack, ploidy[0], evidence.samples),
         "models": {
-            model.name: _opinion(form_opinion(column, ploidy, model, prior), evidence.samples)
-            for model in _able_models(load_model(task), ploidy)
+            model.name: _opinion(form_opinion(column, ploidy, model, caller.prior), evidence.samples)
+            for model in _able_models(caller.model, ploidy)
         },
         "reads": reads,
         "reads_omitted": len(stack.seen) - len(reads),
     }
+    for record in records:
+        distance = position - record["position"]
+        if record["contig"] == contig and -_NEARBY <= distance < len(record["ref"]) + _NEARBY:
+            site["variants" if 0 <= distance < len(record["ref"]) else "nearby_variants"].append(record)
+    place = {"contig": contig, "position": position, "ref": chr(LETTERS[column.reference[0]])}
+    differing = (stack.seen["base"] != column.reference[0]) & (stack.seen["base"] < UNKNOWN)
+    verdict, reason = judge(place | site, stack.dropped(differing), request)
+    return place | {"verdict": verdict, "reason": reason} | site
 
 
 def _able_models(chosen: Model, ploidy: Int8s) -> list[Model]:
