@@ -53,12 +53,19 @@ def test_an_untidy_bed_is_merged_with_the_regions(workspace):
     assert codes(warnings) == {"contig_renamed", "rows_off_reference", "empty_regions"}
 
 
+def test_a_bed_as_r_and_pandas_write_it(workspace):
+    spans, _ = requested(workspace, '"chr" "from" "to"\n"chr1" 2990 1e+05\nchrM\t1.0\t5.0\n')
+    assert ranges(spans) == [("chr1", 2990, 3000), ("chrM", 1, 5)]
+
+
 @pytest.mark.parametrize(
     ("bed", "code", "words"),
     [
         ("chr1 0 5\nchr1 9 5", "invalid_line", "Line 2 "),
-        ("chr1 0 5\nchr1 1e+05 200000", "invalid_line", "Line 2 "),
+        ("chr1 0 5\nchr1 1.23E+05 200000", "invalid_line", "Line 2 "),
         ("chr1 0 5\nchr1 3000 3001", "invalid_region", "Line 2 "),
+        ("chr1 0 5\nchr1\t0\t1 390", "invalid_line", "Line 2 "),
+        ("my long name 0 5\nchr1 0 5", "invalid_line", "Line 1 "),
         ("chr1 5 5", "empty_file", "0-based"),
         ("scaffold 0 5", "unknown_contig", "scaffold, but the contigs are chr1"),
         ("chr1 0 5\n" * 3, "too_many_regions", "limit is 2"),

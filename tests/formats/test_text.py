@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import json
+import re
 
 import pytest
 
@@ -56,6 +57,11 @@ def test_every_way_of_saving_gives_the_clean_result(workspace, kind):
     assert expected[0].kind == kind
     for name, save in SAVED_AS.items():
         assert made_of(workspace, save(CLEAN[kind])) == expected, name
+
+
+@pytest.mark.parametrize("kind", ["bed", "glf", "beagle"])
+def test_a_table_may_have_quoted_cells(workspace, kind):
+    assert made_of(workspace, re.sub(r"\S+", r'"\g<0>"', CLEAN[kind])) == made_of(workspace, CLEAN[kind])
 
 
 @pytest.mark.parametrize("size", [9, 10, 11, 16])

@@ -11,10 +11,10 @@ import pytest
 
 from tests.builders import Read, other_base, random_sequence, reads_over, write_bam, write_fasta
 from tests.inputs import add_text, codes, refusal
+from worker.engines.bases import GENOTYPE_NAMES
 from worker.engines.reads import PAIRED
 from worker.jobs.registry import kind_named, kind_names
 from worker.jobs.workspace import Workspace
-from worker.specs.errors import Problem
 
 SEQUENCE = random_sequence(400)
 CONTIGS = {"chr1": SEQUENCE}
@@ -56,7 +56,10 @@ class Bench:
         """The JSON result, without what describes the files themselves, and the warnings' codes."""
         request = {name: value for name, value in (self.clean | changed).items() if value is not None}
         answer = self.workspace.run({"kind": kind, **request})
-        return {name: value for name, value in answer.json().items() if name != "files"}, codes(answer.outcome.warnings)
+        result = {name: value for name, value in answer.json().items() if name != "files"}
+        for site in result["sites"] if kind == "explain" else []:
+            site["reads"].sort(key=str)  # reads that are alike are listed in the file's order
+        return result, codes(answer.outcome.warnings)
 
     def assert_same(self, kind, warned=(), **changed):
         expected, usual = self.run(kind)
@@ -170,10 +173,12 @@ def test_odd_reads_are_warned_of(bench, kind, change, code):
 @every_kind()
 def test_an_empty_result_says_why(bench, kind):
     for changed in ({"regions": ["chr1:1-5"]}, {"alignments": [bench.bam([])]}):
-        try:
+        if kind == "explain":
+            assert {"no read covers" in site["reason"] for site in bench.run(kind, **changed)[0]["sites"]} == {True}
+        elif kind == "spectrum":
+            assert "No read overlaps" in refusal(bench.run, kind, **changed).detail
+        else:
             assert "no_reads" in bench.run(kind, **changed)[1]
-        except Problem as problem:
-            assert problem.code.startswith("no_")
 
 
 @every_kind("pileup_file")
@@ -191,3 +196,31 @@ def test_a_pileup_in_any_form(bench, kind):
         assert bench.run(kind, **plain, pileup_file=bench.text(content)) == expected
     wrong = bench.text(text.replace(f"207\t{SEQUENCE[206]}", f"207\t{SNPS[206]}"))
     assert refusal(bench.run, kind, alignments=None, pileup_file=wrong).detail.startswith("Line 3 ")
+
+
+@every_kind("likelihoods_file")
+def test_a_likelihood_table_in_any_form(bench, kind):
+    def glf(at):
+        values = (0 if set(name) == {SEQUENCE[at], SNPS[at]} else -20 for name in GENOTYPE_NAMES)
+        return "\t".join(map(str, ("chr1", at + 1, *values))) + "\n"
+
+    def run(content):
+        return bench.run(kind, alignments=None, likelihoods_file=bench.text(content))
+
+    expected = run(glf(200) + glf(206))
+    assert expected[0] != run(glf(200))[0]
+    assert run(gzip.compress(f"{glf(206)} \n{glf(200)}".replace("\n", "\r\n").encode("utf-16"))) == expected
+    assert refusal(run, glf(200) + glf(206).replace("207", "401")).detail.startswith("Line 2 ")
+
+
+def test_a_mounted_file_is_checked_as_an_upload_is(bench, service):
+    def imported(name, content):
+        (service.mount / name).write_bytes(content)
+        return service.http.post("/v1/files/import?wait=120", json={"path": str(service.mount / name)}).json()
+
+    content = bench.workspace.file(bench.bam(READS[::-1], sort=False)).path.read_bytes()
+    (service.mount / "odd.bam.bai").write_bytes(b"BAI\1 stale")
+    assert imported("odd.bam##idx##odd.bam.bai", content)["details"]["mapped_reads"] == len(READS)
+    assert imported("cut.bam", content[:-60])["error"]["code"] == "truncated_file"
+    assert imported("flipped.bam", content[:-60] + b"\0\0" + content[-58:])["error"]["code"] == "corrupt_file"
+    assert imported("empty.bam", b"")["error"]["code"] == "empty_file"

@@ -13,29 +13,31 @@ from worker.engines.spans import merge_spans
 from worker.formats.contig_names import find_contig, some_names
 from worker.formats.genome import Genome
 from worker.formats.stored import Prepared, StoredFile
-from worker.formats.text import decode_name, invalid_line, shown, text_chunks
+from worker.formats.text import COLUMN_NAMES, decode_name, invalid_line, shown, table_chunks
 from worker.specs.errors import Notice, Problem
 
 _ROWS_FILE, _CONTIGS_FILE = "rows", "contigs.json"
 _CONTIG, _START, _END, _LINE = range(4)
-_NUMBER = rb"([0-9]{1,18}|[0-9]{1,3}(?:,[0-9]{3}){1,5})"
+# pandas writes 100.0, and R 1e+05 when that is exact. A spreadsheet's 1.23E+08 has lost digits, and is refused.
+_NUMBER = rb"(\d{1,18}(?:\.0)?|\d{1,3}(?:,\d{3}){1,5}|\d(?:\.\d{1,4})?e\+0[4-9])"
 _ROW = re.compile(rb"\s*+(\S++)\s++" + _NUMBER + rb"\s++" + _NUMBER + rb"(?:\s|$)")
+_SPACED_NUMBER = re.compile(rb"\S++\t(?:\d++\t)?\d{1,3} \d{3}\b")
 _NOT_A_ROW = re.compile(rb"\s*+(?:$|#|(?:track|browser)(?:\s|$))")
-_COLUMN_NAMES = re.compile(rb"\s*+\S++\s++[A-Za-z]\S*+\s++[A-Za-z]")
+_COLUMN_NAMES = re.compile(COLUMN_NAMES)
 
 
 def prepare_bed(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
     contigs: dict[str, int] = {}
     count = empty = 0
     with open(folder / _ROWS_FILE, "wb") as file:
-        for first, chunk in text_chunks(path, max_bytes):
+        for first, chunk in table_chunks(path, max_bytes):
             rows = array("q")
             for line, text in enumerate(chunk.split(b"\n"), first):
                 if _NOT_A_ROW.match(text) or (not count + empty and _COLUMN_NAMES.match(text)):
                     continue
-                if not (row := _ROW.match(text)):
+                if not (row := _ROW.match(text)) or _SPACED_NUMBER.match(text):
                     raise invalid_line(line, f"must be a contig and two whole numbers, but is {shown(text)}")
-                start, end = int(row[2].replace(b",", b"")), int(row[3].replace(b",", b""))
+                start, end = (round(float(number.replace(b",", b""))) for number in row.group(2, 3))
                 if end < start:
                     raise invalid_line(line, f"ends at {end:,}, before its start at {start:,}")
                 if end > start:

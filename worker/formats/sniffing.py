@@ -13,12 +13,12 @@ _STARTS = {
     "fasta": rb"(?:[;#][^\n]*+\s++)*+>",
     "sam": rb"@(?:HD|SQ|RG|PG|CO)\s|[^\t\n]++\t\d++\t[^\t\n]++\t\d++\t\d++\t(?:\*|(?:\d++[MIDNSHP=X])++)\t",
     "vcf": rb"##fileformat=VCF|(?:##[^\n]*+\s++)*+#CHROM\s++POS\s++ID\s",
-    "beagle": rb"(?:#[^\n]*+\s++)*+(?i:marker\s++allele)",
+    "beagle": rb'(?:#[^\n]*+\s++)*+(?i:"?marker"?\s++"?allele)',
     "recalibration": rb'\{\s*+"format"\s*+:\s*+"genocall-recalibration"',
     "pileup-json": rb'(?:\{.{0,4096}?"pileup"\s*+:\s*+)?\[\s*+\{\s*+"(?:contig|position|ref|samples)"',
 }
 _PREAMBLE = re.compile(rb"#|(?:track|browser)(?:\s|$)")
-_INTEGER = re.compile(rb"-?\d[\d,]*")
+_INTEGER = re.compile(rb"(?i)-?\d[\d,]*+(?:\.0|(?:\.\d++)?e\+\d++)?")
 _NUMBER = re.compile(rb"(?i)[-+]?(?:[\d.,]++(?:e[-+]?\d++)?|inf(?:inity)?|nan)")
 _OTHERS = {
     rb"\s*@[^\n]*+\n[A-Za-z.]++\s++\+": "is FASTQ: reads that are not aligned yet. Align them, and upload the BAM",
@@ -44,7 +44,9 @@ def sniff(path: Path) -> str:
     for kind, pattern in _STARTS.items():
         if re.match(pattern, text, re.DOTALL):
             return kind
-    rows = [line for line in map(bytes.strip, text.split(b"\n")) if line and not _PREAMBLE.match(line)]
+    rows = [
+        line for line in map(bytes.strip, text.replace(b'"', b"").split(b"\n")) if line and not _PREAMBLE.match(line)
+    ]
     # The first row may name the columns.
     return next(filter(None, (_table_kind(row.split(None, 12)[:12]) for row in rows[:2])), "unknown")
 

@@ -12,6 +12,7 @@ from worker.specs.errors import Problem
 
 GZIP_MAGIC = b"\x1f\x8b"
 NO_LIMIT = 1 << 62
+COLUMN_NAMES = rb"\s*+\S++(?:\s++[A-Za-z_]\S*+){2,}+$"  # a row of words, with no number among them
 
 _BLOCK = 1 << 20
 _LONGEST_LINE = 64 << 20
@@ -54,6 +55,11 @@ def text_chunks(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[tuple[int, by
         yield number, _trimmed(b"".join([*pieces, b"\n"]))
 
 
+def table_chunks(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[tuple[int, bytes]]:
+    """As `text_chunks`, without the quotes that R and spreadsheets put around cells."""
+    return ((number, chunk.replace(b'"', b"")) for number, chunk in text_chunks(path, max_bytes))
+
+
 def text_blocks(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[bytes]:
     """UTF-8 with plain newlines. A block ends with a line, unless it holds no newline at all."""
     with open(path, "rb") as file:
@@ -77,8 +83,9 @@ def decode_start(start: bytes) -> bytes:
 def decode_name(text: bytes, line: int) -> str:
     try:
         return text.decode()
-    except UnicodeDecodeError:
-        detail = f"Line {line:,} has {shown(text)}, which is not UTF-8. Save the file as UTF-8."
+    except UnicodeDecodeError as error:
+        field = text[text.rfind(b"\t", 0, error.start) + 1 :].partition(b"\t")[0]
+        detail = f"Line {line:,} has {shown(field)}, which is not UTF-8. Save the file as UTF-8."
         raise Problem("invalid_encoding", detail) from None
 
 

@@ -14,13 +14,13 @@ _SampleName = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f\x7f]+$", m
 
 class PileupSample(Spec):
     bases: str = Field(description="Lower case is the reverse strand; `.` and `,` are the reference base")
-    base_qualities: list[Annotated[int, Field(ge=0, le=93, strict=True)]] | _Phred33 = Field(
+    base_qualities: list[Annotated[int, Field(ge=0, le=93)]] | _Phred33 = Field(
         description="One for each base: numbers, or a Phred+33 string"
     )
-    mapping_qualities: list[Annotated[int, Field(ge=0, le=255, strict=True)]] | _Phred33 | None = Field(
+    mapping_qualities: list[Annotated[int, Field(ge=0, le=255)]] | _Phred33 | None = Field(
         None, description="Likewise. Default: `missing_mapping_quality`"
     )
-    cycles: list[Annotated[int, Field(ge=0, lt=2**31, strict=True)]] | None = Field(
+    cycles: list[Annotated[int, Field(ge=0, lt=2**31)]] | None = Field(
         None, description="Each base's 0-based place in its read, in the order of sequencing"
     )
 

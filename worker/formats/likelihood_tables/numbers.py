@@ -14,7 +14,7 @@ from worker.engines.memory import load_u8
 from worker.formats.sites.scanning import SPACE, faulty_row, read_number, row_fields, scan_rows, skip_blanks
 from worker.formats.sites.table import SiteWriter
 from worker.formats.stored import Prepared, unnamed_samples
-from worker.formats.text import decode_name, invalid_line, text_chunks
+from worker.formats.text import COLUMN_NAMES, decode_name, invalid_line, table_chunks
 from worker.specs.errors import Problem
 
 TABLE_FOLDER = "likelihoods"
@@ -26,7 +26,7 @@ _ALLELE_CODES[list(b"0123")] = range(4)
 def prepare_glf(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
     """A site's content is float64[sample, 10]."""
     writer, width = SiteWriter(folder / TABLE_FOLDER), 0
-    _, _, chunks = _split_heading(text_chunks(path, max_bytes), rb"\S++\s++[A-Za-z]")
+    _, _, chunks = _split_heading(table_chunks(path, max_bytes), COLUMN_NAMES)
     for text, rows in scan_rows(chunks):
         width = width or len(row_fields(text, rows[0]))
         if not width or width % len(GENOTYPE_NAMES):
@@ -42,8 +42,8 @@ def prepare_glf(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared
 
 def prepare_beagle(path: Path, name: str, folder: Path, max_bytes: int) -> Prepared:
     """A site's content is float32: the two alleles' codes, then three natural logs for each sample."""
-    line, heading, chunks = _split_heading(text_chunks(path, max_bytes), rb"(?i)marker\s")
-    columns = decode_name(heading, line).split("\t" if b"\t" in heading else None)[3:]
+    line, heading, chunks = _split_heading(table_chunks(path, max_bytes), rb"(?i)marker\s")
+    columns = [word.strip() for word in decode_name(heading, line).split("\t" if b"\t" in heading else None)[3:]]
     samples = [
         re.sub(r"[_.](AA|0|RR)$", "", first) if first != second else first for first, second, _ in _triples(columns)
     ]

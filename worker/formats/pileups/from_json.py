@@ -80,7 +80,7 @@ def prepare_pileup_json(path: Path, name: str, folder: Path, max_bytes: int) -> 
         raise invalid_line(error.lineno, f"is not valid JSON at column {error.colno}: {error.msg}") from None
     except ValidationError as error:
         first = error.errors()[0]
-        place = ".".join(map(str, ("pileup", *first["loc"])))
+        place = ".".join(str(step) for step in ("pileup", *first["loc"]) if not str(step).startswith("list["))
         raise Problem("invalid_pileup", f"At {place}: {first['msg'].removeprefix('Value error, ')}.") from None
     writer = SiteWriter(folder / "pileup")
     writer.contigs = {contig: number for number, contig in enumerate(table.contigs)}
