@@ -1,5 +1,6 @@
-"""Compile every kernel once, by running each kind's examples on the demo files; then load them before forking."""
+"""Compile every kernel once, by running requests on the demo files; then load them before forking."""
 
+import fcntl
 import hashlib
 import os
 import pickle
@@ -9,17 +10,19 @@ import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numba
 from llvmlite import binding as llvm
+from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 
 import worker
 from worker.engines.kernel import cache_folder, load_compiled
 from worker.jobs.demo import write_demo
-from worker.jobs.kind import Json, Limits, View
 from worker.jobs.workspace import Workspace
 from worker.runtime.processes import fork
-from worker.runtime.rendering import formats_of
+from worker.runtime.rehearsal import rehearsals, run_example
 from worker.runtime.requests import DEFAULT_KIND, all_kinds
 from worker.runtime.settings import cores
 from worker.runtime.steps import versions
@@ -58,20 +61,12 @@ def compile_kernels() -> bool:
     began = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="compiling-", dir=cache_folder()) as name:
         folder = Path(name)
-        succeeded = _run_all({"reading files": partial(_prepare_demo, folder)}, began)
-        examples = [
-            (number, kind.name, example)
-            for kind in all_kinds().values()
-            for number, example in enumerate(kind.examples)
-        ]
-        # Different kinds run side by side, so that two processes seldom compile the same kernel.
-        examples.sort(key=lambda item: item[0])
-        runs = {
-            f"{kind} {number + 1}": partial(_run_saved, folder, kind, example) for number, kind, example in examples
-        }
-        if succeeded := succeeded and _run_all(runs, began):
-            commit(folder / "demo", _marker())
-    return succeeded
+        runs = {name: partial(_rehearse, folder, run) for name, run in rehearsals().items()}
+        cpu_target.target_context.refresh()  # once, for all the processes
+        if not (_run_all({"demo files": partial(_prepare_demo, folder)}, began) and _run_all(runs, began)):
+            return False
+        commit(folder / "demo", _marker())
+    return True
 
 
 def load_kernels(scratch: Path) -> None:
@@ -85,7 +80,7 @@ def load_kernels(scratch: Path) -> None:
         try:
             for file_id, path in demo_files(folder).items():
                 workspace.add(path, file_id)
-            _run_example(workspace, DEFAULT_KIND, example)
+            run_example(example, workspace)
         except Exception as error:  # it only costs speed
             log("warming_failed", "warning", detail=repr(error))
         discard(folder)
@@ -100,29 +95,41 @@ def _prepare_demo(folder: Path) -> None:
     (folder / "workspace.pickle").write_bytes(pickle.dumps(workspace))
 
 
-def _run_saved(folder: Path, kind: str, example: Json) -> None:
-    _run_example(pickle.loads((folder / "workspace.pickle").read_bytes()), kind, example)
+def _rehearse(folder: Path, run: Callable[[Workspace], None]) -> None:
+    compile = Dispatcher.compile
 
+    def compile_alone(dispatcher: Any, signature: Any) -> Any:
+        """Wait for a process that is compiling the same kernel, and then find it in the cache."""
+        if dispatcher.stats.cache_path is None:
+            return compile(dispatcher, signature)
+        function = dispatcher.py_func
+        # A kernel waits only for those that it calls, so the locks cannot form a ring.
+        with open(folder / f"{function.__module__}.{function.__name__}.lock", "w") as lock:
+            fcntl.lockf(lock, fcntl.LOCK_EX)
+            return compile(dispatcher, signature)
 
-def _run_example(workspace: Workspace, kind: str, example: Json) -> None:
-    answer = workspace.run({**example, "kind": kind}, Limits())
-    for format in formats_of(answer.kind, answer.result.request):
-        answer.render(format)
-    answer.render("json", View(limit=1))
+    Dispatcher.compile = compile_alone
+    run(pickle.loads((folder / "workspace.pickle").read_bytes()))
 
 
 def _run_all(runs: Mapping[str, Callable[[], None]], began: float) -> bool:
     waiting, running, failed = list(runs), dict[int, str](), False
+    said = time.monotonic()
     while waiting or running:
-        while waiting and len(running) < min(cores(), _MOST_PROCESSES):
+        # More processes than cores, since some will be waiting for a kernel that another is compiling.
+        while waiting and len(running) < min(3 * cores() - 2, _MOST_PROCESSES):
             name = waiting.pop(0)
             running[fork("build", runs[name])] = name
         time.sleep(0.02)
+        if time.monotonic() - said > 10:
+            said = time.monotonic()
+            _say(f"  {said - began:4.0f} s         working on {next(iter(running.values()))}")
         for pid in list(running):
             if (ended := os.waitpid(pid, os.WNOHANG))[0]:
                 name, failed = running.pop(pid), failed or ended[1] != 0
                 count = f"{len(runs) - len(waiting) - len(running)}/{len(runs)}"
-                _say(f"  {time.monotonic() - began:4.0f} s  {count:>5}  {name}{' FAILED' if ended[1] else ''}")
+                said = time.monotonic()
+                _say(f"  {said - began:4.0f} s  {count:>5}  {name}{' FAILED' if ended[1] else ''}")
     return not failed
 
 
