@@ -108,23 +108,37 @@ def _count_genotype(variants: Variants, number: int, sample: int, counts: Ints) 
 @loop
 def count_aligned_bases(window: Window, counts: Ints) -> None:
     """Add the bases that used reads align within the spans."""
-    spans = window.spans
-    first = previous_start = 0
-    for number in range(len(window.reads)):
-        read = window.reads[number]
-        if read.start < previous_start:
-            first = 0
-        position = previous_start = read.start
-        while first < len(spans) and spans[first, 1] <= position:
-            first += 1
-        bases, span = 0, first
-        for step in range(0 if read.dropped else read.cigar_count):
-            operation, length = operation_at(window.data, read, step)
-            end = position + length * consumes_reference(operation)
-            while span < len(spans) and spans[span, 0] < end:
-                bases += aligns(operation) * (min(end, spans[span, 1]) - max(position, spans[span, 0]))
-                if spans[span, 1] > end:
-                    break
-                span += 1
-            position = end
-        counts[read.sample, ALIGNED_BASES] += bases
+    spans, reads = window.spans, window.reads
+    span = sample = bases = 0
+    start, end = spans[0, 0], spans[0, 1]
+    for number in range(len(reads)):
+        read = reads[number]
+        if read.sample != sample:
+            counts[sample, ALIGNED_BASES] += bases
+            span, sample, bases, start, end = 0, read.sample, 0, spans[0, 0], spans[0, 1]
+        while end <= read.start and span + 1 < len(spans):
+            span += 1
+            start, end = spans[span, 0], spans[span, 1]
+        if read.dropped:
+            continue
+        # Most reads are one match within a span, and their CIGAR, which has left the cache, need not be read.
+        if read.cigar_count == 1 and start <= read.start and read.end <= end:
+            bases += read.end - read.start
+        else:
+            bases += _aligned_within(window, read, span)
+    counts[sample, ALIGNED_BASES] += bases
+
+
+@inline
+def _aligned_within(window: Window, read: Record, span: int) -> int:
+    spans, position, bases = window.spans, read.start, 0
+    for step in range(read.cigar_count):
+        operation, length = operation_at(window.data, read, step)
+        end = position + length * consumes_reference(operation)
+        while span < len(spans) and spans[span, 0] < end:
+            bases += aligns(operation) * max(min(end, spans[span, 1]) - max(position, spans[span, 0]), 0)
+            if spans[span, 1] > end:
+                break
+            span += 1
+        position = end
+    return bases

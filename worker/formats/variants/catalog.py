@@ -1,7 +1,7 @@
 """The contigs and samples of a result, and their names as each format can hold them."""
 
 import re
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import orjson
@@ -79,13 +79,7 @@ class Catalog:
         return [Notice(code="names_escaped", detail=detail)]
 
     def vcf_header(self, blocks: bool) -> bytes:
-        lines = ["##fileformat=VCFv4.3", "##source=genocall", '##FILTER=<ID=PASS,Description="All filters passed">']
-        lines += [f'##FILTER=<ID={name},Description="{description}">' for name, description in FILTERS.items()]
-        if blocks:
-            lines.append('##ALT=<ID=*,Description="Any allele other than REF">')
-        lines += [_declaration("INFO", field) for field in INFO + BLOCK_INFO * blocks]
-        lines += [_declaration("FORMAT", field) for field in FORMAT + BLOCK_FORMAT * blocks]
-        return "\n".join([*lines, ""]).encode() + self._header_end
+        return _header_start(blocks) + self._header_end
 
     @cached_property
     def _header_end(self) -> bytes:
@@ -110,6 +104,17 @@ def load_catalog(folder: Path) -> Catalog:
 def _parse(stored: bytes) -> Catalog:
     facts = orjson.loads(stored)
     return Catalog(Genome(**facts["genome"]), facts["samples"])
+
+
+@cache
+def _header_start(blocks: bool) -> bytes:
+    lines = ["##fileformat=VCFv4.3", "##source=genocall", '##FILTER=<ID=PASS,Description="All filters passed">']
+    lines += [f'##FILTER=<ID={name},Description="{description}">' for name, description in FILTERS.items()]
+    if blocks:
+        lines.append('##ALT=<ID=*,Description="Any allele other than REF">')
+    lines += [_declaration("INFO", field) for field in INFO + BLOCK_INFO * blocks]
+    lines += [_declaration("FORMAT", field) for field in FORMAT + BLOCK_FORMAT * blocks]
+    return "\n".join([*lines, ""]).encode()
 
 
 def _declaration(section: str, field: VcfField) -> str:

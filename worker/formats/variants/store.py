@@ -76,6 +76,12 @@ class RecordStore:
         for start in range(first, last, _SCAN_ROWS):
             yield start, self.rows(start, min(start + _SCAN_ROWS, last))
 
+    def text(self) -> Iterator[bytes]:
+        """All the lines, cut anywhere."""
+        size = os.fstat(self._lines).st_size
+        for start in range(0, size, _PIECE_BYTES):
+            yield os.pread(self._lines, min(_PIECE_BYTES, size - start), start)
+
     def read(self, first: int, last: int) -> Iterator[tuple[bytes, Records]]:
         for _, rows in self.scan(first, last):
             yield from self.pieces(rows)

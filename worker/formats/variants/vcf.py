@@ -69,9 +69,8 @@ def variant_lines(variants: Variants, catalog: Catalog) -> Iterator[tuple[bytes,
     step = _PIECE_BYTES // width + 1
     places = places_of(catalog, variants.sites["position"])
     for first in range(0, site_count, step):
-        sites = variants.sites[first : first + step]
-        out = np.empty(len(sites) * width + int(sites["allele_lengths"].clip(0).sum()), np.uint8)
-        rows = np.zeros(len(sites), ROW)
+        rows = np.zeros(min(step, site_count - first), ROW)
+        out = np.empty(len(rows) * width + int(variants.sites["allele_lengths"][first : first + step].sum()), np.uint8)
         size = _write_lines(out, variants, first, places, _FILTER_NAMES, np.zeros(MAX_ALLELES, np.int64), rows)
         yield out[:size].tobytes(), rows
 

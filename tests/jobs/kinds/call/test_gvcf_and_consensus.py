@@ -7,7 +7,8 @@ from tests.variant_records import records_of
 from worker.formats.genome import SPACER
 from worker.jobs.evidence.aligned import AlignedEvidence
 from worker.jobs.evidence.base import cut_shards
-from worker.jobs.kind import Plan
+from worker.jobs.kind import Limits, Plan
+from worker.specs.errors import Problem
 
 REFERENCE = random_sequence(190, 1) + "GATCTGACTC" + "AAGGT" + "TCAGTGCATG" + random_sequence(185, 2)
 BOTH = {"gvcf": True, "consensus": True}
@@ -72,7 +73,7 @@ def test_a_shard_edge_within_a_deletion_changes_nothing(workspace, monkeypatch, 
     assert sequences(whole) == {"s1|chr1": REFERENCE[:200] + REFERENCE[205:], "s2|chr1": REFERENCE}
     assert [block[:2] for block in blocks(whole)] == [(1, 199), (200, 205), (206, 400)]
     edges = SPACER + np.array([0, *cuts, 400])
-    monkeypatch.setattr(AlignedEvidence, "plan", lambda self, effort: Plan(cut_shards(self.genome.whole(), edges)))
+    monkeypatch.setattr(AlignedEvidence, "plan", lambda self, *_, **__: Plan(cut_shards(self.genome.whole(), edges)))
     cut = workspace.run(request)
     assert (cut.render("gvcf"), cut.render("fasta")) == (whole.render("gvcf"), whole.render("fasta"))
 
@@ -108,3 +109,11 @@ def test_a_pileup_gives_blocks_at_its_sites_and_masks_the_rest(workspace):
     assert sequences(answer) == {"s%201|chr1:1-8": f"NN{REFERENCE[2:4]}NN{REFERENCE[6]}N"}
     with pytest.raises(ValidationError, match="consensus needs a reference"):
         workspace.run({"pileup": sites} | BOTH)
+
+
+def test_long_stretches_without_reads_are_one_block_but_too_much_for_a_query(workspace):
+    samples = {f"g{number}": f"s{number}" for number in range(10)}
+    request = add_reads(workspace, {"chr1": REFERENCE * 2600}, [Read(0)], groups=samples) | {"gvcf": True}
+    assert [block[:2] for block in blocks(workspace.run(request))] == [(1, 100), (101, 1_040_000)]
+    with pytest.raises(Problem, match="query_too_large"):
+        workspace.run(request, Limits(query_bytes=1 << 30))

@@ -189,3 +189,17 @@ def test_optional_formats_follow_the_request(call_trio):
     assert plain.kind.formats_of(plain.result.request) == usual
     assert learned.kind.formats_of(learned.result.request) == [*usual, "recalibration"]
     assert read_recalibration(learned.kind.render(learned.result, "recalibration", View())).counts.sum() > 100_000
+
+
+def test_calls_from_realigned_reads_do_not_depend_on_the_shards(workspace):
+    unit = random_sequence(290, 1) + "GATCTGACTC" + "AAGGT" + "TCAGTGCATG" + random_sequence(685, 2)
+    deleted, starts = unit[:300] + unit[305:], range(203, 209)
+    reads = [Read(1000 * copy + 250, "50M5D50M") for copy in range(9)]
+    reads += [Read(1000 * copy + at, sequence=deleted[at : at + 100]) for copy in range(9) for at in [*starts] * 40]
+    request = add_reads(workspace, {"chr1": unit * 9}, reads) | {"indels": False, "baq": "off"}
+    assert workspace.run(request).json()["total"] > 9
+    assert workspace.run(request | {"realign": True}).json()["total"] == 0
+    request |= {"realign": True, "indels": True}
+    whole = workspace.run(request)
+    assert [variant["position"] for variant in whole.json()["variants"]] == list(range(300, 9000, 1000))
+    assert workspace.run(request, Limits(shard_bytes=60_000)).render("vcf") == whole.render("vcf")

@@ -25,8 +25,7 @@ class ResolvedEvidence(AlignedEvidence):
     _codes = np.zeros(0, np.int64)  # their coordinates, in the latest window
 
     def windows(self, shard: Json, margin: int = 0, skip_empty: bool = False) -> Iterator[Window]:
-        # A gVCF has blocks where there are no reads, too.
-        for window in super().windows(shard, margin, skip_empty and not self.task.request.gvcf):
+        for window in super().windows(shard, margin, skip_empty):
             self._codes = self._codes[:0]
             if len(window.reads) and (window.reference == UNKNOWN).any():
                 self._resolve(window)

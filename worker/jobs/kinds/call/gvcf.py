@@ -112,4 +112,4 @@ def _interleave(lines: bytes, rows: Records, variant_lines: bytes, variant_rows:
     parts = zip(cuts[:-1], cuts[1:], variant_lines.split(b"\n")[:-1], strict=True)
     both = np.concatenate([rows, variant_rows], dtype=ROW)
     text = b"".join([lines[start:end] + line + b"\n" for start, end, line in parts])
-    return text, both.take(both["position"].argsort())
+    return text, both.take(both["position"].argsort(kind="stable"))

@@ -100,6 +100,9 @@ def _tsv(store: RecordStore, catalog: Catalog, selection: Selection) -> Iterator
 
 def _vcf(store: RecordStore, catalog: Catalog, selection: Selection, blocks: bool) -> Iterator[bytes]:
     yield catalog.vcf_header(blocks)
+    if selection == _WHOLE:
+        yield from store.text()
+        return
     for rows in selected_rows(store, selection, overlapping=blocks):
         for lines, _ in store.pieces(rows):
             yield lines

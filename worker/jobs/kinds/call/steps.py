@@ -7,12 +7,13 @@ import numpy as np
 
 from worker.engines.bases import UNKNOWN
 from worker.engines.haplotypes.events import count_long_indels
+from worker.engines.spans import span_length
 from worker.engines.variant_statistics import ALIGNED_BASES, count_aligned_bases, count_variants, new_counts
 from worker.formats.variants.catalog import Catalog, catalog_of
 from worker.formats.variants.store import VARIANTS, RecordWriter, join_stores
 from worker.formats.variants.vcf import variant_lines
 from worker.jobs.evidence import open_evidence
-from worker.jobs.evidence.base import Evidence
+from worker.jobs.evidence.base import Evidence, shard_spans
 from worker.jobs.kind import Json, Outcome, Plan, Shard, Task
 from worker.jobs.kinds.call.ambiguity import ResolvedEvidence
 from worker.jobs.kinds.call.calling import called_batches, plan_calling
@@ -23,8 +24,10 @@ from worker.jobs.kinds.call.summary import summarise
 from worker.jobs.ploidy import open_ploidy, plan_ploidy
 from worker.jobs.recalibration import keep_recalibration
 from worker.specs.call import CallRequest
+from worker.specs.errors import Problem
 
 _EVERY_POSITION_EFFORT = 2
+_QUERY_CELLS = 10_000_000
 
 
 def plan(task: Task[CallRequest]) -> Plan:
@@ -32,8 +35,21 @@ def plan(task: Task[CallRequest]) -> Plan:
     warnings = plan_ploidy(task, evidence)[1]
     effort = _EVERY_POSITION_EFFORT if request.gvcf or request.consensus else 1
     shards = evidence.plan(effort, everywhere=request.alleles is not None)
+    if task.limits.query_bytes is not None and (request.consensus or (request.gvcf and request.alignments)):
+        _check_query_length(shards, len(evidence.samples))
     warnings += plan_calling(task, evidence) + _catalog(evidence).warnings
     return Plan(shards.shards, shards.warnings + warnings)
+
+
+def _check_query_length(shards: Plan, sample_count: int) -> None:
+    """These outputs take time even where there are no reads, which the limit on bytes does not see."""
+    cells = sample_count * sum(span_length(shard_spans(shard)) for shard in shards.shards)
+    if cells > _QUERY_CELLS:
+        detail = (
+            f"With gvcf or consensus, a query takes at most {_QUERY_CELLS:,} positions times samples, and this has "
+            f"{cells:,}. Give smaller regions, or send the same request to /v1/jobs."
+        )
+        raise Problem("query_too_large", detail, status=413)
 
 
 def run_shard(task: Task[CallRequest], shard: Json, folder: Path) -> Json:
