@@ -2,12 +2,10 @@
 
 import asyncio
 import gc
-import importlib
 import ipaddress
 import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
 
@@ -15,6 +13,7 @@ import uvicorn
 from fastapi import FastAPI
 from fastapi_standalone_docs import StandaloneDocs
 
+from app import web
 from app.context import Service
 from app.gate import Gate
 from app.openapi import describe
@@ -49,10 +48,8 @@ def create_app(shared: Service) -> FastAPI:
     )
     app.state.service = shared
     # Routes are tried in order, and a query has the least time to spare.
-    for module in (query, jobs, results, files, uploads, calculators, service):
+    for module in (query, jobs, results, files, uploads, calculators, service, web):
         app.include_router(module.router)
-    if find_spec("app.web"):
-        app.include_router(importlib.import_module("app.web").router)
     StandaloneDocs(app)
     describe(app)
     handle_problems(app)

@@ -43,6 +43,11 @@ def file_fields() -> set[str]:
     return {name for name, field in fields if any(isinstance(mark, NamesFile) for mark in field.metadata)}
 
 
+@cache
+def _text_fields() -> set[str]:
+    return {"request", *(name for kind in all_kinds().values() for name in kind.request.model_fields)}
+
+
 class Form:
     def __init__(self, caller: Caller) -> None:
         self._caller, self._settings = caller, caller.settings
@@ -139,6 +144,9 @@ class Form:
             sink = Sink(self._caller.store, self._settings, self._caller.store.new_draft())
             self.files.append(FilePart(field, clean_name(options[b"filename"].decode(errors="replace")), sink))
             self._parts.append((field, self.files[-1]))
+        elif options.get(b"filename") and name not in _text_fields():
+            detail = f"No field {name!r} takes a file. These do: {', '.join(sorted(file_fields()))}."
+            raise Problem("invalid_request", detail, field=name)
         else:
             self._parts.append((name, bytearray()))
 

@@ -64,6 +64,7 @@ def test_a_form_brings_its_files(service):
     assert problem(service.http.post("/v1/jobs", data={"regoins": "chr1"}, files=files), 422)["field"] == "regoins"
     refused = service.http.post("/v1/jobs", data={"webhook": "http://localhost/"}, files=files)
     assert problem(refused, 422)["code"] == "webhook_not_allowed"
+    assert "alignments" in problem(service.http.post("/v1/jobs", files=[*files, ("bam", files[1][1])]), 422)["detail"]
     assert set(os.listdir(service.data / "files")) == stored
 
 

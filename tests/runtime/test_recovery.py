@@ -2,6 +2,7 @@ import os
 import subprocess
 from collections import Counter
 from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -132,6 +133,17 @@ def test_a_full_disk_is_named_and_harms_nothing(tmp_path):
         assert job["error"]["code"] == "disk_full"
         assert service.result(kept).json()["numbers"] == [0, 1, 2]
         service.run({**DRILL, "padding": 3 << 20})
+
+        # Something else takes the very last block while a job runs.
+        inside, gate, diary = Path(f"/proc/{service.process.pid}/root{data}"), tmp_path / "gate", tmp_path / "diary"
+        job = service.submit({**DRILL, "gate": str(gate), "diary": str(diary)})
+        until(lambda: diary.exists() and (inside / "reserve").exists())
+        with pytest.raises(OSError):
+            (inside / "other").write_bytes(bytes(8 << 20))
+        gate.touch()
+        assert service.finished(job, 30)["error"]["code"] == "disk_full"
+        assert problem(service.http.post("/v1/jobs", json=DRILL), 507)["code"] == "disk_full"
+        expect(service.http.delete(f"/v1/jobs/{kept['id']}"), 204)
 
 
 def test_an_idle_worker_outlasts_its_wait_on_the_queue(fragile):

@@ -78,6 +78,7 @@ class Backend:
         if draft:
             first = self.store.end(entry, final, draft)
         else:
+            self.store.spend_reserve_if_full()
             with self.store.draft(entry.folder) as empty:
                 first = self.store.end(entry, final, empty)
         if first:

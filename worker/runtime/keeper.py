@@ -28,6 +28,7 @@ def run_keeper(backend: Backend, serving: bool) -> None:
     duties: dict[Callable[[], None], float] = {
         lambda: sweep(backend): _SWEEP_SECONDS,
         lambda: clear_abandoned(backend.store): 60,
+        backend.store.keep_reserve: 10,
     }
     if serving:
         retention_seconds = backend.settings.retention_days * 86_400

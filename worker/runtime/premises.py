@@ -31,6 +31,7 @@ class Premises:
 def occupy(store: Store) -> Iterator[Premises]:
     """Narrows the store's `tmp` to a folder that this process holds a lock on."""
     clear_abandoned(store)
+    store.spend_reserve_if_full()  # the service must start, for anything to be deleted through it
     store.tmp = own = store.root / "tmp" / f"{socket.gethostname()}.{secrets.token_hex(6)}"
     own.mkdir()
     roomy = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 1 << 30

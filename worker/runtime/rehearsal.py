@@ -17,6 +17,7 @@ from worker.specs.request import NamesFile
 from worker.store.durable import encode
 
 _END = 3000
+_CLIPPED_AT = 1100  # the demo has no soft clips of its own
 _SMALL = {"reference": "demo-reference", "regions": [f"{CONTIG}:1-{_END}"]}
 _TRIO = {**_SMALL, "alignments": ["demo-mother", "demo-father", "demo-child"]}
 
@@ -62,6 +63,10 @@ def _write_alignments(mode: str, workspace: Workspace, path: Path) -> None:
     reference.write_text(f">{CONTIG}\n{demo_sequence()}\n")
     with pysam.AlignmentFile(str(workspace.file("demo-child").path)) as source:
         reads = [read for read in source if read.reference_start < _END]
+        for read in reads:
+            kept = _CLIPPED_AT - read.reference_start
+            if read.cigarstring == f"{read.query_length}M" and 0 < kept < read.query_length:
+                read.cigarstring = f"{kept}M{read.query_length - kept}S"
         options = {"reference_filename": str(reference)} if mode == "wc" else {}
         with pysam.AlignmentFile(str(path), mode, template=source, **options) as target:  # type: ignore[arg-type]
             for read in reads if mode == "wc" else reversed(reads):

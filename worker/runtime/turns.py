@@ -38,8 +38,11 @@ def take_turn(backend: Backend, turn: str) -> list[str]:
             _Turn(backend, entry, turn).take()
     except RedisError as error:
         log("queue_unreachable", "warning", detail=str(error))
-    except Exception:
-        if not entry.is_over():  # else its folders were taken from under it
+    except Exception as error:
+        if is_disk_full(error):  # too full even to say so; the keeper will give it another turn
+            log("disk_full", "error", detail=str(error))
+            backend.broker.note_death(entry.id, "the disk was full")
+        elif not entry.is_over():  # else its folders were taken from under it
             raise
     if entry.is_over():
         discard(entry.work)

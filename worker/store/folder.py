@@ -7,6 +7,7 @@ webhooks/ID           marks a job whose webhook is still to be delivered
 spent/ID              marks a deleted entry that had an idempotency key
 uploads/ID            a resumable upload
 keys/, audit/         API keys, by their hashes; one line for each change
+reserve               ballast, given up when the disk is too full to record an end
 tmp/OWNER             a running service's drafts
 """
 
@@ -30,6 +31,7 @@ FORMAT_VERSION = 1
 DEFAULT_PROJECT = "default"
 EVERY_PROJECT = "*"  # owns the demo files, which all may read
 _ID = re.compile(r"(job|file|demo)-[a-z0-9-]{1,40}")
+_RESERVE_BYTES = 1 << 19
 _REMEMBERED_FILES = 1024
 _PARTS = ("files", "jobs", "live", "webhooks", "spent", "uploads", "audit", "tmp")
 
@@ -199,6 +201,14 @@ class Store:
         with open(self.root / "references.lock", "a+") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
             yield
+
+    def keep_reserve(self) -> None:
+        if not (reserve := self.root / "reserve").exists() and self.free_bytes() > 4 * _RESERVE_BYTES:
+            reserve.write_bytes(secrets.token_bytes(_RESERVE_BYTES))  # zeros might take no space
+
+    def spend_reserve_if_full(self) -> None:
+        if self.free_bytes() < _RESERVE_BYTES // 4:
+            (self.root / "reserve").unlink(missing_ok=True)
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.root).free
