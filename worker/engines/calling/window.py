@@ -99,7 +99,7 @@ def _candidates(context: Context, caller: Caller, snps: Variants, given: Alleles
     window = context.window
     found = [
         allele_events(window, Alleles(snps.sites, snps.text)),
-        supported_indels(window, context.reads, context.gaps),
+        supported_indels(window, context.reads, context.gaps, context.theta),
     ]
     if caller.known:
         known = alleles_between(caller.known, int(window.spans[0, 0]) - MARGIN, int(window.spans[-1, 1]) + MARGIN)

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from worker.engines.allele_count import PHRED
 from worker.engines.arrays import Float32s, Floats, Int8s, Int32s, Ints
 from worker.engines.haplotypes.repeats import SCALE
 from worker.engines.haplotypes.search import Pool, Region, pair_prior
-from worker.engines.kernel import helper, inline, loop
+from worker.engines.kernel import helper, inline
 
 IMPOSSIBLE = 1e6
+_NEGLIGIBLE = 25
 _UNEXPLAINED = 50 * SCALE
 
 
@@ -32,7 +34,7 @@ class Pairs(NamedTuple):
 def either(first: float, second: float) -> float:
     """The sum of two probabilities, all as phred."""
     gap = abs(first - second)
-    return min(first, second) - (10 * math.log10(1 + 10 ** (-gap / 10)) if gap < 30 else 0.0)
+    return min(first, second) - (PHRED * math.log1p(math.exp(-gap / PHRED)) if gap < _NEGLIGIBLE else 0.0)
 
 
 @inline
@@ -65,12 +67,19 @@ def allele_costs(pool: Pool, site: Ints, allowed: int) -> Int32s:
 def site_likelihoods(pairs: Pairs, site: Ints, width: int) -> Floats:
     """[sample, genotype in VCF order]: phred, with each sample's best at 0. Above ploidy 2 there is one alternate."""
     costs = np.full((len(pairs.ploidy), width), IMPOSSIBLE)
-    by_read = allele_costs(pairs.pool, site, -1)
+    by_read, (genotypes, priors) = allele_costs(pairs.pool, site, -1), _pair_genotypes(pairs, site)
     for sample in range(len(pairs.ploidy)):
         if pairs.ploidy[sample] > 2:
             _add_dosages(pairs, sample, by_read, costs)
+        elif pairs.ploidy[sample] == 2:
+            for pair in range(len(genotypes)):
+                cost, genotype = pairs.costs[sample, pair] + priors[pair], np.uint64(genotypes[pair])
+                if cost < costs[sample, genotype] + _NEGLIGIBLE:
+                    costs[sample, genotype] = either(costs[sample, genotype], cost)
         else:
-            _add_pairs(pairs, sample, site, costs)
+            for haplotype in range(pairs.pool.size[0]):
+                pair, allele = haplotype * (haplotype + 3) // 2, allele_of(pairs.pool.sets[haplotype], site)
+                costs[sample, allele] = either(costs[sample, allele], pairs.costs[sample, pair] + priors[pair])
         best = IMPOSSIBLE
         for genotype in range(width):
             best = min(best, costs[sample, genotype])
@@ -79,17 +88,22 @@ def site_likelihoods(pairs: Pairs, site: Ints, width: int) -> Floats:
     return costs
 
 
-@loop
-def _add_pairs(pairs: Pairs, sample: int, site: Ints, costs: Floats) -> None:
-    pool, diploid = pairs.pool, pairs.ploidy[sample] == 2
-    for second in range(pool.size[0]):
-        other = allele_of(pool.sets[second], site)
-        for first in range(0 if diploid else second, second + 1):
-            one, pair = allele_of(pool.sets[first], site), second * (second + 1) // 2 + first
-            cost = pairs.costs[sample, pair] + pairs.priors[pair] - pair_prior(pairs.region, site[one], site[other])
-            high = max(one, other)
-            genotype = high * (high + 1) // 2 + min(one, other) if diploid else one
-            costs[sample, genotype] = either(costs[sample, genotype], cost)
+@helper
+def _pair_genotypes(pairs: Pairs, site: Ints) -> tuple[Ints, Floats]:
+    """By pair: its diploid genotype at the site, and the prior of its other events."""
+    size, pair = pairs.pool.size[0], 0
+    genotypes, priors = np.empty(len(pairs.priors), np.int64), np.empty(len(pairs.priors))
+    alleles, own = np.empty(size, np.int64), np.empty(genotype_count(2, len(site)))
+    for high in range(len(site)):
+        for low in range(high + 1):
+            own[high * (high + 1) // 2 + low] = pair_prior(pairs.region, site[low], site[high])
+    for second in range(size):
+        alleles[second] = allele_of(pairs.pool.sets[second], site)
+        for first in range(second + 1):
+            high, low = max(alleles[first], alleles[second]), min(alleles[first], alleles[second])
+            genotypes[pair] = high * (high + 1) // 2 + low
+            priors[pair], pair = pairs.priors[pair] - own[genotypes[pair]], pair + 1
+    return genotypes, priors
 
 
 @inline

@@ -1,5 +1,7 @@
 """The events that are worth trying in a window."""
 
+import math
+
 import numpy as np
 
 from worker.engines.arrays import Bytes, Ints, Records
@@ -22,6 +24,7 @@ from worker.engines.haplotypes.repeats import (
     GapCosts,
     classify_repeats,
     event_error_cost,
+    event_prior_cost,
 )
 from worker.engines.kernel import inline, kernel, loop
 from worker.engines.reads import Window
@@ -35,20 +38,21 @@ _FLANK = 4
 _LONG_REPEAT, _MOST_UNITS = 10, 3
 
 
-def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts) -> Events:
+def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts, theta: float) -> Events:
     """The indels of CIGARs and of soft clips. Those that errors could explain have a support of DOUBTFUL or less."""
     aligned = read_indels(window)
     aligned.table["support"] = 1
     events = join_events([aligned, clipped_indels(window)])
     table = events.table
     table = table.take(np.lexsort((table["read"], table["key"], table["position"])))
-    return Events(table[: _gather_alike(window, index, Events(table, events.text), gaps)], events.text)
+    return Events(table[: _gather_alike(window, index, Events(table, events.text), gaps, theta)], events.text)
 
 
 @loop
-def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCosts) -> int:
+def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCosts, theta: float) -> int:
     """Leave at the table's front one of each event that is worth trying. Support is summed over samples."""
     table, kept, first = events.table, 0, 0
+    chances = 13 * math.log10(window.sample_count)  # many samples make many stray errors
     while first < len(table):
         event = table[first]
         worth = min(event_error_cost(event, window.reference, window.origin, events.text, gaps), _READ_WORTH) - 3
@@ -62,9 +66,11 @@ def _gather_alike(window: Window, index: ReadIndex, events: Events, gaps: GapCos
             others = max(spanning - showing, 0)
             support += max(showing * worth - others * _COST_OF_OTHER_READ, 0)
             most = max(most, showing * worth - others * _COST_OF_OTHER_READ / 3)
-        if most >= _LEAST_SUPPORT / 2 or support >= _LEAST_SUPPORT:
+        prior = event_prior_cost(event, window.reference, window.origin, events.text, theta)
+        firm = support >= max(min(_LEAST_SUPPORT, prior - 3), 1) + chances
+        if firm or most >= _LEAST_SUPPORT / 2 + chances:
             table[kept] = event
-            table[kept].support = support if support >= _LEAST_SUPPORT else DOUBTFUL - 1 / most
+            table[kept].support = support if firm else DOUBTFUL - 1 / most
             kept += 1
         first = last
     return kept

@@ -15,6 +15,7 @@ from worker.engines.reads import (
     SOFT_CLIP,
     Window,
     base_at,
+    name_hash,
     operation_at,
     quality_at,
 )
@@ -26,16 +27,17 @@ _LEAST_MEAN_QUALITY = 15
 _SCORING = Scoring(match=4, mismatch=-10, gap_open=-20, gap_extend=-1)
 _SHORTEST_FLANK = 10
 _TRIES = 2  # reads that are aligned again for each cluster
-_PLACE, _SIDE, _LENGTH, _QUALITY, _READ = range(5)
+_COMPARED = 64
+_PLACE, _SIDE, _CLUSTER, _LENGTH, _QUALITY, _NAME, _READ = range(7)
 
 
 def clipped_indels(window: Window) -> Events:
     """Events whose `support` is the number of clipped reads for which they stand."""
-    clips = np.empty((2 * len(window.reads), 5), np.int64)
+    clips = np.empty((2 * len(window.reads), _READ + 1), np.int64)
     clips = clips[: _find_clips(window, clips)]
     if len(clips) < 2:
         return no_events()
-    order = np.lexsort((clips[:, _QUALITY], -clips[:, _LENGTH], clips[:, _SIDE], clips[:, _PLACE]))
+    order = np.lexsort((clips[:, _NAME], clips[:, _QUALITY], -clips[:, _LENGTH], clips[:, _CLUSTER]))
     return _explain_clusters(window, clips[order])
 
 
@@ -64,6 +66,10 @@ def _find_clips(window: Window, clips: Ints) -> int:
             if total >= _LEAST_MEAN_QUALITY * used:
                 clips[count, _PLACE], clips[count, _SIDE] = read.end if side else read.start, side
                 clips[count, _LENGTH], clips[count, _QUALITY], clips[count, _READ] = length, -total, number
+                clips[count, _CLUSTER], clips[count, _NAME] = (
+                    2 * clips[count, _PLACE] + side,
+                    name_hash(window.data, read),
+                )
                 count += 1
     return count
 
@@ -74,11 +80,14 @@ def _explain_clusters(window: Window, clips: Ints) -> Events:
     count = first = 0
     while first < len(clips):
         last = first + 1
-        while last < len(clips) and clips[last, _PLACE] == clips[first, _PLACE]:
-            if clips[last, _SIDE] != clips[first, _SIDE]:
-                break
+        while last < len(clips) and clips[last, _CLUSTER] == clips[first, _CLUSTER]:
             last += 1
-        for clip in range(first, min(first + _TRIES, last) if last - first > 1 else first):
+        # One sample's clips must agree, since among many samples some do by chance.
+        repeated = False
+        for clip in range(first, last):
+            for other in range(clip + 1, min(last, clip + _COMPARED)):
+                repeated |= window.reads[clips[clip, _READ]].sample == window.reads[clips[other, _READ]].sample
+        for clip in range(first, min(first + _TRIES, last) if repeated else first):
             event = events.table[count]
             event.text = count * MAX_INDEL
             if clips[clip, _LENGTH] >= _SHORTEST_CLIP and _explain(window, clips[clip], events, count):

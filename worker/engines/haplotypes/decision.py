@@ -8,7 +8,7 @@ import numpy as np
 from worker.engines.allele_count import PHRED
 from worker.engines.arrays import Floats, Int8s, Ints
 from worker.engines.haplotypes.alleles import Pairs, either, site_likelihoods
-from worker.engines.haplotypes.events import Events
+from worker.engines.haplotypes.events import DOUBTFUL, Events
 from worker.engines.haplotypes.posterior import dosage_prior, judge_site
 from worker.engines.haplotypes.read_index import ReadIndex
 from worker.engines.haplotypes.repeats import GapCosts, event_prior_cost
@@ -18,6 +18,7 @@ from worker.engines.kernel import helper, inline, loop
 from worker.engines.reads import Window
 
 _MORE_LIKELY_THAN_NOT = PHRED * math.log(2)
+_FEW_EVENTS = 8  # among more, a doubtful one must win in some sample unaided
 _SURE_PHASE = 20  # phred
 _GIVEN_ADVANTAGE = 1  # so that, of two ways to write one haplotype, the user's is kept
 
@@ -58,6 +59,8 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
         site = np.zeros(2, np.int64)
         for bit in range(count):
             site[1] = 1 << bit
+            if events.table[bit].support <= DOUBTFUL and count > _FEW_EVENTS:
+                continue
             verdict = judge_site(site_likelihoods(pairs, site, context.width), ploidy, len(site), rarity[bit])
             if verdict.quality > _MORE_LIKELY_THAN_NOT:
                 called |= site[1]

@@ -23,7 +23,7 @@ MAX_EVENTS = 40
 _MAX_HAPLOTYPES = 160
 _SEEDS = 12
 _ROUNDS = 6
-_BAND_SLACK = 4
+_BAND_SLACK, _SHARED_BAND = 4, 32
 _FRAGMENT_WORTH = 50  # phred; no fragment is surer than this, whatever its mapping quality
 _SECOND_ALLELE = 3.0
 _HALF = 10 * np.log10(2)
@@ -159,12 +159,19 @@ def _add_haplotype(window: Window, region: Region, gaps: GapCosts, pool: Pool, c
 
 @inline
 def _extent(region: Region, chosen: int) -> tuple[int, int, int]:
-    """The band that a haplotype needs, the longest segment, and the haplotype's gain in length."""
-    band = rows = net = 0
-    for bit in range(len(region.events.table)):
-        change = region.events.table[bit].inserted - region.events.table[bit].deleted
+    """The band, the longest segment, and the haplotype's gain in length.
+
+    A wider band can only lower a cost, so all of a region's haplotypes get the same one, where that is affordable.
+    """
+    table = region.events.table
+    band = rows = net = gained = lost = gain = loss = 0
+    for bit in range(len(table)):
+        change = table[bit].inserted - table[bit].deleted
         net += change if chosen >> bit & 1 else 0
-        band = max(band, abs(change), abs(net))
+        if bit and table[bit].position != table[bit - 1].position:
+            gained, lost, gain, loss = gained + gain, lost + loss, 0, 0
+        gain, loss = max(gain, change), max(loss, -change)
+        band = max(band, abs(change), abs(net), min(max(gained + gain, lost + loss), _SHARED_BAND))
     for number in range(len(region.segments.table)):
         band, rows = max(band, region.segments.table[number].drift), max(rows, region.segments.table[number].rows)
     return min(band, MAX_INDEL) + _BAND_SLACK, rows, net

@@ -54,7 +54,7 @@ def fitted_rates(expected: Floats, reads: Floats | Ints, errors: Ints) -> Floats
     """Scale the expected curve for each family of repeats, then bend it as far as the data of like classes go."""
     rates, long_enough = expected.copy(), CLASS_LENGTHS - CLASS_UNITS >= 6
     for family in (~long_enough, long_enough & (CLASS_UNITS == 1), long_enough & (CLASS_UNITS > 1)):
-        rates[family] *= (errors[family].sum() + 1) / ((rates * reads)[family].sum() + 1)
+        rates[family] *= (errors[family].sum() + 2) / ((rates * reads)[family].sum() + 2)
     # Long tracts are few and each has its quirks, so lengths within about a sixth of each other are pooled.
     lengths = np.log(np.maximum(np.arange(TRACT_LENGTHS), 0.1))
     likeness = np.exp(-(((lengths[:, None] - lengths) / 0.17) ** 2) / 2)
