@@ -29,7 +29,7 @@ from benchmarks.harness import print_table
 from benchmarks.namespaces import Cluster
 from tests.service import DEMO, Service, until
 
-_CLIENTS = 3
+_CLIENTS = 6
 _REGIONS = ("chr1", "chr1:1-9000", "chr1:7000-16000", "chr1:100-900")
 _FLAGS = ("--shard-bytes", 500_000)  # so that the demo's jobs have several shards
 
@@ -69,14 +69,14 @@ class Drill:
         return self.report
 
     def _be_client(self, number: int) -> None:
-        """Like a LIMS: upload, submit, and blindly submit again."""
+        """Like a LIMS: upload, submit, blindly submit again, and wait. So a slow machine builds up no backlog."""
         http = self.service.client()
         for count in itertools.count():
             key, region = f"{number}-{count}", _REGIONS[count % len(_REGIONS)]
             headers = {"Idempotency-Key": key}
             file = _persist(http, "POST", "/v1/files", content=self.reference, headers=headers).json()
             request = {**DEMO, "reference": file["id"], "regions": [region], "labels": {"key": key}}
-            sent = [_persist(http, "POST", f"/v1/jobs?wait={wait}", json=request, headers=headers) for wait in (0, 2)]
+            sent = [_persist(http, "POST", f"/v1/jobs?wait={wait}", json=request, headers=headers) for wait in (0, 30)]
             self.accepted[key] = region, {answer.json()["id"] for answer in sent}
             if self.over.is_set():
                 return

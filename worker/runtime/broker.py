@@ -1,7 +1,7 @@
 """What Redis holds about unfinished work. All of it may be lost at any moment.
 
 An rq job is not a step but a *turn* at a file or job: it claims whichever steps are open, works for a
-moment and queues the next turn at the back. So jobs share the workers, the queue stays as short as the
+moment and queues the next turn. So jobs share the workers, the queue stays as short as the
 list of jobs, and a lost or doubled turn does no harm. A claim holds while its turn's lease is renewed.
 """
 
@@ -63,9 +63,9 @@ class Broker:
             Queue(f"genocall-{folder_id}-{name}", self.redis, serializer=JSONSerializer) for name in ("short", "long")
         ]
 
-    def enqueue(self, entry_id: str, count: int = 1, long: bool = False) -> None:
-        """Turns in the long queue wait until the short one is empty."""
-        options: dict[str, Any] = {"timeout": -1, "result_ttl": 0, "failure_ttl": 60, "ttl": _DAY}
+    def enqueue(self, entry_id: str, count: int = 1, long: bool = False, first: bool = False) -> None:
+        """Turns in the long queue wait until the short one is empty. With `first`, they go to the front of theirs."""
+        options: dict[str, Any] = {"timeout": -1, "result_ttl": 0, "failure_ttl": 60, "ttl": _DAY, "at_front": first}
         turns = [
             Queue.prepare_data("turn", job_id=f"{entry_id}_{secrets.token_hex(6)}", **options) for _ in range(count)
         ]

@@ -72,7 +72,7 @@ class _Worker(SimpleWorker):
         if death and (entry := self.store.load(entry_id)) and not entry.final:
             log("horse_died", "warning", **{f"{entry.noun}_id": entry_id}, detail=death)
             self.broker.note_death(entry_id, death)
-            self.broker.enqueue(entry_id)
+            self.broker.enqueue(entry_id, first=True)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """rq asks for one several times in each turn, and one a second is plenty."""

@@ -54,7 +54,8 @@ def add_turns(backend: Backend, entry: Entry) -> None:
     steps = open_steps(entry)
     held = backend.broker.count_held(entry.id, steps)
     wanted = min(len(steps), max(backend.broker.count_workers(), 1))
-    backend.broker.enqueue(entry.id, wanted - held, _is_long(entry))
+    # Work that was begun and lost has already waited its turn.
+    backend.broker.enqueue(entry.id, wanted - held, _is_long(entry), first=entry.work.exists())
 
 
 def _is_long(entry: Entry) -> bool:
@@ -74,7 +75,8 @@ class _Turn:
         entry, step = self.entry, None
         while not entry.is_over():
             if step and time.monotonic() - self.began > _TURN_SECONDS:
-                self.broker.enqueue(entry.id, long=_is_long(entry))
+                # Long jobs go round in turn, while a short one is finished before the next is begun.
+                self.broker.enqueue(entry.id, long=_is_long(entry), first=not _is_long(entry))
                 return
             planned = step == "plan"
             if not (claimed := self.broker.claim(self.turn, open_steps(entry))):
