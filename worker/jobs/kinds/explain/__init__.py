@@ -16,6 +16,6 @@ KIND = Kind(
     merge=merge,
     render=render,
     examples=[
-        {"kind": "explain", "reference": "demo-reference", "alignments": ["demo-child"], "regions": ["chr1:1050"]}
+        {"kind": "explain", "reference": "demo-reference", "alignments": ["demo-child"], "regions": ["chr1:461"]}
     ],
 )
