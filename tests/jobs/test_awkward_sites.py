@@ -1,10 +1,14 @@
 """Sites at which other callers have given a wrong or empty answer."""
 
+import gzip
+import shutil
+
+import pysam
 import pytest
 
 from benchmarks.awkward_sets import SETS, both_calls, differences
 from tests.builders import Read, add_reads, needs_shared, other_base, pair, random_sequence, reads_over
-from tests.inputs import codes
+from tests.inputs import add_text, codes
 from worker.engines.reads import PAIRED, REVERSE
 
 SEQUENCE = random_sequence(400)
@@ -87,6 +91,23 @@ def test_a_contig_whose_name_looks_like_a_region(workspace):
     contigs = {"HLA-A*01:01": SEQUENCE}
     (variant,), _ = call(workspace, reads_over(200, 10, ALT), contigs=contigs, regions=["HLA-A*01:01:201-9,999"])
     assert (variant["contig"], variant["position"]) == ("HLA-A*01:01", 201)
+
+
+def test_a_contig_longer_than_tabix_allows(workspace, tmp_path):
+    far = 2**29 + 2**20
+    fasta = gzip.compress(b">big\n") + gzip.compress(b"N" * 2**20) * (far >> 20) + gzip.compress(SEQUENCE.encode())
+    sam = f"@SQ\tSN:big\tLN:{far + 400}\n"
+    for read in reads_over(200, 10, ALT):
+        fields = (read.name, read.flag, "big", far + read.start + 1, 60, "100M", "*", 0, 0, read.bases(SEQUENCE))
+        sam += "\t".join(map(str, (*fields, "?" * 100))) + "\n"
+    reference = add_text(workspace, fasta)
+    try:
+        answer = workspace.run({"kind": "call", "reference": reference, "alignments": [add_text(workspace, sam)]})
+    finally:
+        shutil.rmtree(workspace.file(reference).folder)  # half a gigabyte
+    for format in ("vcf.gz", "vcf.gz.csi"):
+        (tmp_path / f"calls.{format}").write_bytes(answer.render(format))
+    assert [record.pos for record in pysam.VariantFile(tmp_path / "calls.vcf.gz").fetch("big", far)] == [far + 201]
 
 
 # docs/inputs.md says why each of these differs.

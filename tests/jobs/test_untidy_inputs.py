@@ -224,3 +224,9 @@ def test_a_mounted_file_is_checked_as_an_upload_is(bench, service):
     assert imported("cut.bam", content[:-60])["error"]["code"] == "truncated_file"
     assert imported("flipped.bam", content[:-60] + b"\0\0" + content[-58:])["error"]["code"] == "corrupt_file"
     assert imported("empty.bam", b"")["error"]["code"] == "empty_file"
+
+
+def test_swapped_files_are_named(service):
+    request = {"kind": "call", "reference": "demo-child", "alignments": ["demo-reference"]}
+    problem = service.http.post("/v1/jobs", json=request).json()
+    assert problem["code"] == "wrong_file_kind" and "bam" in problem["detail"] and "fasta" in problem["detail"]
