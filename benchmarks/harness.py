@@ -18,18 +18,26 @@ from tests.builders import SHARED
 from tests.service import Command, Service
 
 DATA = Path(os.environ.get("GENOCALL_BENCHMARK_DATA", Path(tempfile.gettempdir()) / "genocall-benchmark-data"))
-_SIMULATIONS = {"sim30": 30, "sim8": 8}
+_MAIN_REGION, _OTHER_REGION = "chr20:1000001-5000000", "chr20:100001-1000000"
+# Region, depth and seed.
+_SIMULATIONS = {
+    "sim30": (_MAIN_REGION, 30, 1),
+    "sim8": (_MAIN_REGION, 8, 1),
+    "other30": (_OTHER_REGION, 30, 23),
+    "other8": (_OTHER_REGION, 8, 23),
+}
 _FOREVER = 86_400
 
 
 def simulated(name: str) -> Path:
-    """The folder with ref.fa, reads.bam, truth.vcf.gz and confident.bed. sim30 and sim8 are made if need be."""
+    """The folder with ref.fa, reads.bam, truth.vcf.gz and confident.bed. It is made if need be."""
     folder = DATA / name
     if not (folder / "reads.bam.bai").exists():
         source = SHARED / "data" / "simulation-chr20"
         inputs = [source / part for part in ("ref.fa.gz", "truth.vcf.gz", "confident.bed")]
         folder.mkdir(parents=True, exist_ok=True)
-        options = ["chr20:1000001-5000000", folder, "--depth", _SIMULATIONS[name]]
+        region, depth, seed = _SIMULATIONS[name]
+        options = [region, folder, "--depth", depth, "--seed", seed]
         subprocess.run([sys.executable, SHARED / "tools" / "simulate.py", *inputs, *map(str, options)], check=True)
     return folder
 

@@ -73,9 +73,9 @@ def site_likelihoods(pairs: Pairs, site: Ints, width: int) -> Floats:
             _add_dosages(pairs, sample, by_read, costs)
         elif pairs.ploidy[sample] == 2:
             for pair in range(len(genotypes)):
-                cost, genotype = pairs.costs[sample, pair] + priors[pair], np.uint64(genotypes[pair])
-                if cost < costs[sample, genotype] + _NEGLIGIBLE:
-                    costs[sample, genotype] = either(costs[sample, genotype], cost)
+                cost, at = pairs.costs[sample, pair] + priors[pair], np.uint64(genotypes[pair])
+                if cost < costs[sample, at] + _NEGLIGIBLE:
+                    costs[sample, at] = either(costs[sample, at], cost)
         else:
             for haplotype in range(pairs.pool.size[0]):
                 pair, allele = haplotype * (haplotype + 3) // 2, allele_of(pairs.pool.sets[haplotype], site)

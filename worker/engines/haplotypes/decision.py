@@ -15,6 +15,7 @@ from worker.engines.haplotypes.repeats import GapCosts, event_prior_cost
 from worker.engines.haplotypes.search import Region, choose_pairs, pair_costs, pair_priors, search_haplotypes
 from worker.engines.haplotypes.segments import cut_segments
 from worker.engines.kernel import helper, inline, loop
+from worker.engines.memory import lowest_bit
 from worker.engines.reads import Window
 
 _MORE_LIKELY_THAN_NOT = PHRED * math.log(2)
@@ -55,19 +56,7 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
     pool = search_haplotypes(window, region, context.gaps)
     pairs, called = Pairs(region, pool, pair_costs(region.segments, pool), pair_priors(region, pool), ploidy), 0
     if len(ploidy) > 1 or ploidy[0] > 2:
-        # The samples lend each other strength: an event that is called gets the prior of its frequency among them.
-        site = np.zeros(2, np.int64)
-        for bit in range(count):
-            site[1] = 1 << bit
-            if events.table[bit].support <= DOUBTFUL and count > _FEW_EVENTS:
-                continue
-            verdict = judge_site(site_likelihoods(pairs, site, context.width), ploidy, len(site), rarity[bit])
-            if verdict.quality > _MORE_LIKELY_THAN_NOT:
-                called |= site[1]
-                frequencies[bit] = verdict.expected_frequency if len(ploidy) > 1 else math.nan
-        for bit in range(count):
-            _set_priors(priors, bit, rarity[bit] + PHRED * math.log(len(ploidy)), frequencies[bit])
-        pairs = Pairs(region, pool, pairs.costs, pair_priors(region, pool), ploidy)
+        called = _weigh_events(pairs, rarity, frequencies, context.width)
     best, phased = np.zeros((len(ploidy), 2), np.int64), np.empty(len(ploidy), np.int8)
     choose_pairs(pairs.costs, pairs.priors, best)
     for sample in range(len(ploidy)):
@@ -76,6 +65,39 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
         called |= one | other if ploidy[sample] else 0
         phased[sample] = ploidy[sample] == 2 and _phase_is_sure(pairs, sample, one, other)
     return Decision(pairs, rarity, frequencies, called, best, phased)
+
+
+@helper
+def _weigh_events(pairs: Pairs, rarity: Floats, frequencies: Floats, width: int) -> int:
+    """Let the samples lend each other strength: an event that is called gets the prior of its frequency among them.
+
+    The best supported goes first, so that of two events that explain the same reads only one is called.
+    """
+    table, samples = pairs.region.events.table, len(pairs.ploidy)
+    site, waiting, called = np.zeros(2, np.int64), 0, 0
+    for bit in range(len(table)):
+        waiting |= (table[bit].support > DOUBTFUL or len(table) <= _FEW_EVENTS) << bit
+        _set_priors(pairs.region.priors, bit, rarity[bit] + PHRED * math.log(samples), math.nan)
+    _refresh_priors(pairs)
+    while waiting:
+        bit = lowest_bit(waiting)
+        for other in range(len(table)):
+            bit = other if waiting >> other & 1 and table[other].support > table[bit].support else bit
+        site[1], waiting = 1 << bit, waiting & ~(1 << bit)
+        verdict = judge_site(site_likelihoods(pairs, site, width), pairs.ploidy, len(site), rarity[bit])
+        if verdict.quality > _MORE_LIKELY_THAN_NOT:
+            called |= site[1]
+            frequencies[bit] = verdict.expected_frequency if samples > 1 else math.nan
+            _set_priors(pairs.region.priors, bit, rarity[bit], frequencies[bit])
+            _refresh_priors(pairs)
+    return called
+
+
+@helper
+def _refresh_priors(pairs: Pairs) -> None:
+    fresh = pair_priors(pairs.region, pairs.pool)
+    for pair in range(len(fresh)):
+        pairs.priors[pair] = fresh[pair]
 
 
 @inline
