@@ -25,6 +25,8 @@ _SIMULATIONS = {
     "sim8": (_MAIN_REGION, 8, 1),
     "other30": (_OTHER_REGION, 30, 23),
     "other8": (_OTHER_REGION, 8, 23),
+    "short30": ("chr20:1000001-1400000", 30, 1),
+    "short300": ("chr20:1000001-1400000", 300, 1),
 }
 _FOREVER = 86_400
 
