@@ -66,13 +66,6 @@ def text_blocks(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[bytes]:
         yield from _clean(_as_utf8(decompressed(file, max_bytes)))
 
 
-def decode_text(body: bytes, max_bytes: int = NO_LIMIT) -> bytes:
-    """The same cleaning for text in memory, such as a JSON request."""
-    if body.isascii() and b"\0" not in body and not body.endswith(_DOS_END):
-        return body
-    return b"".join(_clean(_as_utf8(decompressed(io.BufferedReader(io.BytesIO(body)), max_bytes))))
-
-
 def decode_start(start: bytes) -> bytes:
     """The first bytes of a text, cleaned as far as they can be. Never raises."""
     if encoding := _wide_encoding(start):

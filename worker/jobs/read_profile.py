@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from worker.engines.admission import ReadFilter
-from worker.engines.arrays import Ints
+from worker.engines.arrays import Floats
 from worker.engines.haplotypes.repeats import PLAIN, GapCosts
 from worker.engines.haplotypes.slippage import DELETIONS, INSERTIONS, READS, count_slips, gap_costs, new_counts
 from worker.engines.kernel import source_digest
@@ -58,14 +58,14 @@ def preset_warnings(profile: Profile, preset: str) -> list[Notice]:
     return [Notice(code="preset_mismatch", detail=detail)]
 
 
-def _slip_counts(alignments: Alignments, platform: str) -> Ints:
+def _slip_counts(alignments: Alignments, platform: str) -> Floats:
     """Kept beside one of the files, since every shard and every query needs them."""
     files = sorted((source.file for source in alignments.sources), key=lambda file: file.sha256)
     inputs = [source_digest(__name__), platform, alignments.reference.file.sha256, *(file.sha256 for file in files)]
     path = files[0].folder / f"slips-{hashlib.sha256(' '.join(inputs).encode()).hexdigest()[:24]}"
     counts = new_counts()
     if path.exists() and path.stat().st_size == counts.nbytes:
-        return np.fromfile(path, np.int64).reshape(counts.shape)
+        return np.fromfile(path).reshape(counts.shape)
     for window in alignments.sample_windows(_RULES, _SAMPLE_BYTES):
         if len(window.reads):
             count_slips(window, platform, counts)

@@ -9,9 +9,9 @@ from worker.specs.request import Id, NamesFile, NamesJob, Spec
 _VARIANT_FILES = NamesFile(("vcf", "bcf"))
 # What each preset changes, where the request does not say otherwise.
 _PRESETS: dict[str, dict[str, Any]] = {
-    "amplicon": {"keep_duplicates": True, "bias_filters": False},
-    "hifi": {"baq": "off", "min_base_quality": 5},
-    "ont": {"baq": "off", "min_base_quality": 5, "min_quality": 10},
+    "amplicon": {"keep_duplicates": True, "bias_filters": False, "use_soft_clips": False},
+    "hifi": {"baq": "off", "min_base_quality": 5, "use_soft_clips": False},
+    "ont": {"baq": "off", "min_base_quality": 5, "min_quality": 10, "use_soft_clips": False},
 }
 
 
@@ -21,6 +21,10 @@ class CallingOptions(Spec):
         description="The kind of reads. It sets the defaults of other options, and the expected indel errors",
     )
     indels: bool = Field(True, description="Call indels, and decide the SNPs near them together with them")
+    use_soft_clips: bool = Field(
+        True,
+        description="Take soft-clipped bases as evidence of indels. Not for primers or adapters",
+    )
     realign: bool = Field(False, description="Move reads onto the best local haplotype (LOD > 5) before calling")
     known_indels: Annotated[Id | None, _VARIANT_FILES] = Field(
         None, description="The id of a VCF whose indels are tried even where no read's alignment shows them"

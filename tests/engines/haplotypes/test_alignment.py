@@ -75,8 +75,9 @@ def plain_viterbi(read, haplotype, gaps):
             deleting = min(matched + deletion[column], deleting + extension[column])
             entry = min(best[row - 1, column - 1], CLIP_OPENING + sum(clip for *_, clip in read[:row]))
             matched = entry + mismatch * (base != haplotype.bases[column])
+            opening = min(insertion[column] + mismatch * (base != haplotype.bases[column + 1]), gaps.insertion[PLAIN])
             inserting[row, column] = min(
-                best.get((row - 1, column), INFINITY) + insertion[column],
+                best.get((row - 1, column), INFINITY) + opening,
                 inserting.get((row - 1, column), INFINITY) + extension[column],
             )
             best[row, column] = min(matched, inserting[row, column], deleting)
@@ -111,7 +112,7 @@ def test_repeats_are_classed_by_unit_and_length():
 
 
 def test_rates_follow_the_reads_as_far_as_there_are_reads():
-    counts, expected = np.zeros((2, len(CLASS_UNITS)), np.int64), expected_rates("illumina")
+    counts, expected = np.zeros((2, len(CLASS_UNITS))), expected_rates("illumina")
     assert fitted_rates(expected, *counts) == pytest.approx(expected)
     counts[:, PLAIN], counts[:, 12] = (1_000_000, 2000), (10_000, 3000)
     assert fitted_rates(expected, *counts)[[PLAIN, 12]] == pytest.approx([0.002, 0.3], rel=0.02)

@@ -29,6 +29,7 @@ class Caller:
     min_base_quality: int
     baq: str
     indels: bool
+    use_soft_clips: bool
     realign: bool
     gaps: GapCosts | None  # None without alignments
     known: Alleles | None

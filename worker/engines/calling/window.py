@@ -42,18 +42,26 @@ def margin_for(realign: bool) -> int:
     return MARGIN + REALIGNMENT_MARGIN * realign
 
 
+def as_called(window: Window, caller: Caller) -> Window:
+    """The window with its reads where the caller takes them to be."""
+    if not caller.realign:
+        return window
+    widened = window._replace(spans=merge_spans(window.spans + (-MARGIN, MARGIN)))
+    return realign_window(widened, caller.known)._replace(spans=window.spans)
+
+
 def call_window(window: Window, caller: Caller) -> Called:
     """The window must have the margin that `margin_for` gives."""
     start, end = int(window.spans[0, 0]) - MARGIN, int(window.spans[-1, 1]) + MARGIN
     given = caller.given and alleles_between(caller.given, start, end)
     if not (len(given.sites) if given else len(window.reads)):
         return Called(caller.blank(), 0)
-    if caller.realign:
-        widened = window._replace(spans=merge_spans(window.spans + (-MARGIN, MARGIN)))
-        window = realign_window(widened, caller.known)._replace(spans=window.spans)
+    window = as_called(window, caller)
     snps, sampled = _call_snps(window, caller, screen_sites(window, caller.bound, start, end))
     assert caller.gaps is not None
-    context = Context(window, index_reads(window), caller.gaps, caller.prior.theta, snps.likelihoods.shape[2])
+    context = Context(
+        window, index_reads(window), caller.gaps, caller.prior.theta, caller.use_soft_clips, snps.likelihoods.shape[2]
+    )
     events, regions = find_regions(window, _candidates(context, caller, snps, given), MAX_EVENTS)
     if given:
         variants = uncalled_records(caller, given)
@@ -99,7 +107,7 @@ def _candidates(context: Context, caller: Caller, snps: Variants, given: Alleles
     window = context.window
     found = [
         allele_events(window, Alleles(snps.sites, snps.text)),
-        supported_indels(window, context.reads, context.gaps, context.theta),
+        supported_indels(window, context.reads, context.gaps, context.theta, context.use_soft_clips),
     ]
     if caller.known:
         known = alleles_between(caller.known, int(window.spans[0, 0]) - MARGIN, int(window.spans[-1, 1]) + MARGIN)

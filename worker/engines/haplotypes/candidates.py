@@ -38,11 +38,14 @@ _FLANK = 4
 _LONG_REPEAT, _MOST_UNITS = 10, 3
 
 
-def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts, theta: float) -> Events:
+def supported_indels(window: Window, index: ReadIndex, gaps: GapCosts, theta: float, use_soft_clips: bool) -> Events:
     """The indels of CIGARs and of soft clips. Those that errors could explain have a support of DOUBTFUL or less."""
-    aligned = read_indels(window)
-    aligned.table["support"] = 1
-    events = join_events([aligned, clipped_indels(window)])
+    events = read_indels(window)
+    events.table["support"] = 1
+    if use_soft_clips and len((clipped := clipped_indels(window)).table):
+        events = join_events([events, clipped])
+    if not len(events.table):
+        return events
     table = events.table
     table = table.take(np.lexsort((table["read"], table["key"], table["position"])))
     return Events(table[: _gather_alike(window, index, Events(table, events.text), gaps, theta)], events.text)

@@ -111,10 +111,10 @@ def _explain(window: Window, clip: Ints, events: Events, row: int) -> bool:
     start, end = (place - inward, place + outward) if clip[_SIDE] else (place - outward, place + inward)
     score, offset, steps = smith_waterman(bases, window.reference[start:end], _SCORING)
     event = events.table[row]
-    index, aligned = _longest_gap(steps, window.origin + start + offset, event)
+    index, aligned, flank = _longest_gap(steps, window.origin + start + offset, event)
     gap = event.deleted + event.inserted
     unexplained = aligned * _SCORING.match - (score - _SCORING.gap_open - gap * _SCORING.gap_extend)
-    if not 0 < gap <= MAX_INDEL or unexplained > 15 + aligned // 2:
+    if not 0 < gap <= MAX_INDEL or flank < _SHORTEST_FLANK + unexplained // 3 or unexplained > aligned:
         return False
     for offset in range(event.inserted):
         events.text[event.text + offset] = bases[index + offset]
@@ -122,20 +122,20 @@ def _explain(window: Window, clip: Ints, events: Events, row: int) -> bool:
 
 
 @inline
-def _longest_gap(steps: Int32s, position: int, event: Record) -> tuple[int, int]:
-    """Make the event the longest well-flanked gap. Gives its index in the read, and the count of aligned bases."""
+def _longest_gap(steps: Int32s, position: int, event: Record) -> tuple[int, int, int]:
+    """Make the event the longest gap. Gives its index in the read, all aligned bases, and its shorter flank."""
     aligned = 0
     for step in range(len(steps)):
         aligned += steps[step, 1] if steps[step, 0] == MATCH else 0
     event.deleted = event.inserted = 0
-    index = before = found_at = 0
+    index = before = found_at = flank = 0
     for step in range(len(steps)):
         operation, length = steps[step, 0], steps[step, 1]
         flanked = min(before, aligned - before) >= _SHORTEST_FLANK
         if operation != MATCH and flanked and length > event.deleted + event.inserted:
-            event.position, found_at = position, index
+            event.position, found_at, flank = position, index, min(before, aligned - before)
             event.deleted, event.inserted = (length, 0) if operation == DELETION else (0, length)
         before += length if operation == MATCH else 0
         position += length if operation != INSERTION else 0
         index += length if operation != DELETION else 0
-    return found_at, aligned
+    return found_at, aligned, flank

@@ -31,6 +31,7 @@ class Context(NamedTuple):
     reads: ReadIndex
     gaps: GapCosts
     theta: float
+    use_soft_clips: bool
     width: int  # genotypes for which a sample has room
 
 
@@ -52,7 +53,7 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
         rarity[bit] -= _GIVEN_ADVANTAGE * (events.table[bit].record >= 0)
         frequencies[bit] = math.nan
         _set_priors(priors, bit, rarity[bit], math.nan)
-    region = Region(events, cut_segments(window, context.reads, events), priors)
+    region = Region(events, cut_segments(window, context.reads, events, context.use_soft_clips), priors)
     pool = search_haplotypes(window, region, context.gaps)
     pairs, called = Pairs(region, pool, pair_costs(region.segments, pool), pair_priors(region, pool), ploidy), 0
     if len(ploidy) > 1 or ploidy[0] > 2:

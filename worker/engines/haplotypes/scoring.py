@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from worker.engines.arrays import Bytes, Int32s, Records
 from worker.engines.haplotypes.lanes import LANE_COUNT, in_every_lane, least, load, plus, store, where_different
-from worker.engines.haplotypes.repeats import SCALE, GapCosts
+from worker.engines.haplotypes.repeats import PLAIN, SCALE, GapCosts
 from worker.engines.haplotypes.segments import BASE, CLIP, FLANK, MISMATCH, Segments
 from worker.engines.kernel import inline, loop
 
@@ -40,7 +40,7 @@ def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scr
         last = min(first + LANE_COUNT, len(segments.table))
         for number in range(first, last):
             rows = max(rows, segments.table[number].rows)
-        _align_batch(segments.lanes, batch * segments.lanes.shape[1], rows, 2 * haplotype.band + 1, scratch)
+        _align_batch(segments.lanes, batch * segments.lanes.shape[1], rows, 2 * haplotype.band + 1, gaps, scratch)
         for number in range(first, last):
             segment = segments.table[number]
             crosses = segment.start < segments.start + FLANK and segment.end > segments.end - FLANK
@@ -48,9 +48,10 @@ def add_read_costs(segments: Segments, haplotype: Haplotype, gaps: GapCosts, scr
 
 
 @inline
-def _align_batch(lanes: Records, first_row: int, rows: int, width: int, scratch: Records) -> None:
+def _align_batch(lanes: Records, first_row: int, rows: int, width: int, gaps: GapCosts, scratch: Records) -> None:
     """Leave the costs in scratch[0]. Its rows 2k and 2k + 1 hold diagonal k's best path, and best that inserts."""
     impossible, clip_opening = in_every_lane(_IMPOSSIBLE), in_every_lane(CLIP_OPENING)
+    plain = in_every_lane(gaps.insertion[PLAIN])
     for diagonal in range(width + 1):
         store(scratch, 2 * diagonal, in_every_lane(0 if diagonal < width else _IMPOSSIBLE))
         store(scratch, 2 * diagonal + 1, impossible)
@@ -69,6 +70,8 @@ def _align_batch(lanes: Records, first_row: int, rows: int, width: int, scratch:
                 load(scratch, column + 3),
             )
             above = load(scratch, 2 * diagonal + 2)
+            # Only a copy of the base that follows is slippage.
+            insertion = least(plus(insertion, where_different(base, load(scratch, column + 4), mismatch)), plain)
             inserting = least(plus(above, insertion), plus(load(scratch, 2 * diagonal + 3), extension))
             deleting = least(plus(matched, deletion), plus(deleting, extension))
             matched = plus(least(before, start_clipped), where_different(base, load(scratch, column), mismatch))

@@ -134,7 +134,7 @@ def _add_haplotype(window: Window, region: Region, gaps: GapCosts, pool: Pool, c
     if abs(net) > 2 * MAX_INDEL:
         return
     spelled = segments.end - segments.start + net
-    bases = np.empty(max(rows, spelled) + 2 * band, np.uint8)
+    bases = np.empty(max(rows, spelled) + 2 * band + 1, np.uint8)
     _spell(window, region.events, chosen, segments.start - band, bases)
     digest = net
     for at in range(band, band + spelled):

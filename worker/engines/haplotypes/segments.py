@@ -62,7 +62,7 @@ class Segments(NamedTuple):
 
 
 @helper
-def cut_segments(window: Window, index: ReadIndex, events: Events) -> Segments:
+def cut_segments(window: Window, index: ReadIndex, events: Events, use_soft_clips: bool) -> Segments:
     first, last = events.table[0].start, events.table[0].reach
     for number in range(len(events.table)):
         first, last = min(first, events.table[number].start), max(last, events.table[number].reach)
@@ -80,8 +80,8 @@ def cut_segments(window: Window, index: ReadIndex, events: Events) -> Segments:
             if read.dropped or read.end <= start:
                 continue
             segment.read = number
-            segment.start = read.start - clip_length(window, read, 0)
-            segment.end = read.end + clip_length(window, read, 1)
+            segment.start = read.start - use_soft_clips * clip_length(window, read, 0)
+            segment.end = read.end + use_soft_clips * clip_length(window, read, 1)
             if segment.start < last and segment.end > first:
                 inserted = max(inserted, read.length - (segment.end - segment.start), 2 * read.cigar_count - 2)
                 fragments = _join_fragment(read, table, count, leaders, fragments)
@@ -91,7 +91,7 @@ def cut_segments(window: Window, index: ReadIndex, events: Events) -> Segments:
     lanes = np.zeros(((count + LANE_COUNT - 1) // LANE_COUNT, rows, 3, LANE_COUNT), np.uint16)
     segments = Segments(table[:count], lanes, leaders[:fragments], sample_starts, start, end)
     for number in range(count):
-        _lay_out(window, segments, number, events)
+        _lay_out(window, segments, number, events, use_soft_clips)
     return segments
 
 
@@ -109,7 +109,7 @@ def _join_fragment(read: Record, table: Records, number: int, leaders: Ints, fra
 
 
 @inline
-def _lay_out(window: Window, segments: Segments, number: int, events: Events) -> None:
+def _lay_out(window: Window, segments: Segments, number: int, events: Events, use_soft_clips: bool) -> None:
     segment = segments.table[number]
     read, start, end = window.reads[segment.read], segments.start, segments.end
     position, index = segment.start, 0
@@ -119,7 +119,7 @@ def _lay_out(window: Window, segments: Segments, number: int, events: Events) ->
         operation, length = operation_at(window.data, read, step)
         if position >= end:
             break
-        if aligns(operation) or operation == SOFT_CLIP:
+        if aligns(operation) or (operation == SOFT_CLIP and use_soft_clips):
             first, last = max(start - position, 0), min(end - position, length)
             if first < last:
                 row = _copy_bases(window, segments, number, (index + first, index + last), position + first, row)

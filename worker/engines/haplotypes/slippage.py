@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from worker.engines.arrays import Floats, Int32s, Ints, Records
+from worker.engines.arrays import Floats, Int32s, Records
 from worker.engines.haplotypes.events import read_indels
 from worker.engines.haplotypes.read_index import ReadIndex, count_spanning, index_reads
 from worker.engines.haplotypes.repeats import (
@@ -25,13 +25,14 @@ READS, INSERTIONS, DELETIONS, LONG = range(4)
 _CURVES = {"illumina": (43, 2.5, 1.3, 9), "hifi": (28, 2.4, 1.0, 3), "ont": (22, 2.0, 0.7, 2)}
 _VARIANT_SHARE = 0.17  # an indel in this many more of the reads than errors explain is taken for the sample's own
 _LEAST_READS = 8  # with fewer, a heterozygote too often shows in one read only
+_MOST_READS = 50  # a deep tract counts as this many, so that one tract's quirk cannot pass for the rule
 _PRIOR_ERRORS = 3  # the expectation weighs as much as this many errors seen
 _HIGHEST_ODDS = 0.7
 _EDGE = 6
 
 
-def new_counts() -> Ints:
-    return np.zeros((LONG + 1, len(CLASS_UNITS)), np.int64)
+def new_counts() -> Floats:
+    return np.zeros((LONG + 1, len(CLASS_UNITS)))
 
 
 def expected_rates(platform: str) -> Floats:
@@ -41,7 +42,7 @@ def expected_rates(platform: str) -> Floats:
     return 10 ** (np.maximum(plain - slope * np.maximum(CLASS_LENGTHS - CLASS_UNITS, 0), highest) / -10)
 
 
-def count_slips(window: Window, platform: str, counts: Ints) -> None:
+def count_slips(window: Window, platform: str, counts: Floats) -> None:
     start, end = window.spans[0, 0], window.spans[-1, 1]
     classes = np.empty(end - start, np.int32)
     classify_repeats(window.reference[start - window.origin : end - window.origin], classes)
@@ -50,7 +51,7 @@ def count_slips(window: Window, platform: str, counts: Ints) -> None:
     _count(window, index_reads(window), indels, classes, expected_rates(platform) / 3 + _VARIANT_SHARE, counts)
 
 
-def fitted_rates(expected: Floats, reads: Floats | Ints, errors: Ints) -> Floats:
+def fitted_rates(expected: Floats, reads: Floats, errors: Floats) -> Floats:
     """Scale the expected curve for each family of repeats, then bend it as far as the data of like classes go."""
     rates, long_enough = expected.copy(), CLASS_LENGTHS - CLASS_UNITS >= 6
     for family in (~long_enough, long_enough & (CLASS_UNITS == 1), long_enough & (CLASS_UNITS > 1)):
@@ -62,11 +63,11 @@ def fitted_rates(expected: Floats, reads: Floats | Ints, errors: Ints) -> Floats
     return rates * (seen + _PRIOR_ERRORS) / (foreseen + _PRIOR_ERRORS)
 
 
-def gap_costs(platform: str, counts: Ints) -> GapCosts:
+def gap_costs(platform: str, counts: Floats) -> GapCosts:
     """A gap costs its odds against no gap, and its length in units is geometric."""
     expected = expected_rates(platform)
     rates = [fitted_rates(expected / 2, counts[READS], counts[row]) for row in (INSERTIONS, DELETIONS)]
-    gaps = np.clip(rates, 1e-6, 0.5)
+    gaps = np.clip(rates, 1e-6, np.minimum(np.sqrt(expected), 0.5))
     either = gaps.sum(axis=0)
     longer = fitted_rates(np.clip(np.sqrt(either), 0.06, 0.4), counts[INSERTIONS] + counts[DELETIONS], counts[LONG])
     longer = np.clip(longer, 0.03, 0.5)
@@ -81,7 +82,7 @@ def gap_costs(platform: str, counts: Ints) -> GapCosts:
 
 
 @loop
-def _count(window: Window, index: ReadIndex, indels: Records, classes: Int32s, limits: Floats, counts: Ints) -> None:
+def _count(window: Window, index: ReadIndex, indels: Records, classes: Int32s, limits: Floats, counts: Floats) -> None:
     origin, at, last, reads, counted_at = window.spans[0, 0], 0, 0, 0, -_LEAST_READS
     while at < len(classes):
         end = at + 1
@@ -111,7 +112,9 @@ def _count(window: Window, index: ReadIndex, indels: Records, classes: Int32s, l
 
 
 @inline
-def _count_tract(window: Window, indels: Records, end: int, reads: int, limit: float, counts: Ints, unit: int) -> None:
+def _count_tract(
+    window: Window, indels: Records, end: int, reads: int, limit: float, counts: Floats, unit: int
+) -> None:
     commonest = alike = large = 0
     for number in range(len(indels)):
         alike = alike + 1 if number and indels[number].key == indels[number - 1].key else 1
@@ -120,11 +123,12 @@ def _count_tract(window: Window, indels: Records, end: int, reads: int, limit: f
     # Noisy reads spell one large variant in many ways.
     if commonest > max(limit * reads, 1) or large > max(limit * reads, 1):
         return
-    counts[READS] += reads
+    weight = min(_MOST_READS / reads, 1.0)
+    counts[READS] += weight * reads
     for number in range(len(indels)):
         indel = indels[number]
         read = window.reads[indel.read]
         slipped = (indel.inserted + indel.deleted) % unit == 0
         if slipped and read.start <= indel.position - _EDGE and read.end >= end + _EDGE:
-            counts[INSERTIONS if indel.inserted else DELETIONS] += 1
-            counts[LONG] += indel.inserted + indel.deleted > unit
+            counts[INSERTIONS if indel.inserted else DELETIONS] += weight
+            counts[LONG] += weight * (indel.inserted + indel.deleted > unit)

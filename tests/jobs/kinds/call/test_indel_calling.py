@@ -248,3 +248,16 @@ def test_the_screen_loses_no_call(workspace, tmp_path, options):
         screened = records(workspace.run(request))
         assert screened == records(workspace.run(request | {"screen": False}))
         assert screened or options == {"model": "k-allele"}
+
+
+def test_clipped_primers_are_no_evidence_for_amplicons(workspace):
+    reads = tiled(PLAIN, 15) + tiled(PLAIN, 15, deleted=12, clip_within=200)
+    assert len(call(workspace, PLAIN, reads)) == 1
+    assert call(workspace, PLAIN, reads, preset="amplicon") == []
+
+
+def test_realigning_what_cannot_be_realigned_gets_a_warning(workspace):
+    request = add_reads(workspace, {"chr1": PLAIN}, [Read(0, "900M")])
+    assert "realign_unused" in [
+        warning.code for warning in workspace.run({**request, "realign": True}).outcome.warnings
+    ]

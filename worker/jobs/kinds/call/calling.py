@@ -15,6 +15,7 @@ from worker.engines.calling.window import call_window, margin_for
 from worker.engines.columns import Columns
 from worker.engines.models.base import Model
 from worker.engines.reads import Window
+from worker.engines.realignment_targets import MAX_READ_LENGTH
 from worker.engines.spans import clip_spans, merge_spans
 from worker.engines.variants import Alleles, Variants
 from worker.formats.alleles import read_alleles
@@ -42,7 +43,13 @@ def plan_calling(task: Task[Any], evidence: Evidence) -> list[Notice]:
     ploidies = open_ploidy(task, evidence).ploidies
     check_calling(load_model(task), int(ploidies.max()), _prior(task, ploidies))
     if isinstance(evidence, AlignedEvidence):
-        warnings += preset_warnings(learn_profile(evidence.alignments, request.preset), request.preset)
+        profile = learn_profile(evidence.alignments, request.preset)
+        warnings += preset_warnings(profile, request.preset)
+    if request.realign and not (isinstance(evidence, AlignedEvidence) and profile.read_length <= MAX_READ_LENGTH):
+        detail = (
+            f"realign moves only aligned reads of up to {MAX_READ_LENGTH} bases, so it does little here."
+        )
+        warnings.append(Notice(code="realign_unused", detail=detail))
     for file_id in filter(None, (request.known_indels, request.alleles)):
         warnings += read_alleles(task.inputs.file(file_id), evidence.genome, None, evidence.reference)[1]
     return warnings
@@ -51,7 +58,7 @@ def plan_calling(task: Task[Any], evidence: Evidence) -> list[Notice]:
 def called_batches(task: Task[Any], evidence: Evidence, shard: Json) -> Iterator[Batch]:
     """Batches in order. Stretches without reads are passed over, unless the request has something to say of them."""
     spans = shard_spans(shard)
-    caller = _caller(task, evidence, spans)
+    caller = make_caller(task, evidence, spans)
     if isinstance(evidence, AlignedEvidence):
         everywhere = caller.given or getattr(task.request, "gvcf", False) or getattr(task.request, "consensus", False)
         for window in evidence.windows(shard, margin_for(caller.realign), skip_empty=not everywhere):
@@ -76,7 +83,7 @@ def _call_columns(caller: Caller, columns: Columns, spans: Ints) -> Variants:
     return caller.finish(variants, spans)
 
 
-def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
+def make_caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
     request, model, ploidy = task.request, load_model(task), open_ploidy(task, evidence)
     prior, highest = _prior(task, ploidy.ploidies), int(ploidy.ploidies.max())
     profile = learn_profile(evidence.alignments, request.preset) if isinstance(evidence, AlignedEvidence) else None
@@ -90,6 +97,7 @@ def _caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
         min_base_quality=request.min_base_quality,
         baq=_baq(request),
         indels=request.indels,
+        use_soft_clips=request.use_soft_clips,
         realign=request.realign,
         gaps=profile.gaps if profile else None,
         known=_alleles(task, evidence, request.known_indels, spans),

@@ -11,15 +11,13 @@ import orjson
 from worker.engines.arrays import Int8s, Ints
 from worker.engines.bases import LETTERS, UNKNOWN
 from worker.engines.calling.caller import Caller
-from worker.engines.calling.window import margin_for
-from worker.engines.haplotypes.regions import MARGIN
+from worker.engines.calling.window import as_called, margin_for
 from worker.engines.misalignment import apply_baq
 from worker.engines.models.base import Model
 from worker.engines.models.opinion import Opinion, form_opinion
 from worker.engines.models.registry import MODELS
 from worker.engines.pileup import gather_columns
 from worker.engines.ploidy import ploidy_at
-from worker.engines.realignment import realign_window
 from worker.engines.spans import merge_spans, span_coordinates, span_length
 from worker.formats.variants.catalog import catalog_of
 from worker.formats.variants.tables import json_objects
@@ -28,7 +26,7 @@ from worker.jobs.evidence import open_evidence
 from worker.jobs.evidence.aligned import AlignedEvidence
 from worker.jobs.evidence.base import Evidence, requested_spans, shard_spans
 from worker.jobs.kind import Json, Outcome, Plan, Shard, Task
-from worker.jobs.kinds.call.calling import _caller, called_batches, plan_calling
+from worker.jobs.kinds.call.calling import called_batches, make_caller, plan_calling
 from worker.jobs.kinds.explain.reads import Stack, listed_reads, sample_evidence, stack_at
 from worker.jobs.kinds.explain.reasons import judge
 from worker.jobs.kinds.explain.render import site_file
@@ -76,7 +74,10 @@ def _positions(task: Task[ExplainRequest], evidence: Evidence) -> Ints:
 
 def run_shard(task: Task[ExplainRequest], shard: Json, folder: Path) -> Json:
     evidence = open_evidence(task)
-    catalog, caller = catalog_of(evidence.genome, tuple(evidence.samples)), _caller(task, evidence, shard_spans(shard))
+    catalog, caller = (
+        catalog_of(evidence.genome, tuple(evidence.samples)),
+        make_caller(task, evidence, shard_spans(shard)),
+    )
     records: list[Json] = []
     for batch in called_batches(task, evidence, shard):
         for piece in variant_lines(batch.variants, catalog):
@@ -100,8 +101,7 @@ def _stacks(task: Task[ExplainRequest], caller: Caller, positions: Ints) -> Iter
         return
     for window in evidence.windows(shard, margin_for(caller.realign)):
         here = span_coordinates(window.spans)
-        if caller.realign:
-            window = realign_window(window._replace(spans=merge_spans(window.spans + (-MARGIN, MARGIN))), caller.known)
+        window = as_called(window, caller)
         adjustments = apply_baq(window, caller.baq)
         for one in here[:, None]:
             yield stack_at(gather_columns(window, one, adjustments, caller.min_base_quality, True), 0, window)
