@@ -2,7 +2,7 @@
 
 import { address, key, send } from "./api.js";
 import { element } from "./dom.js";
-import { failure } from "./widgets.js";
+import { button, failure } from "./widgets.js";
 
 const NAMES = { dadi: "∂a∂i", bedgraph: "bedGraph", beagle: "Beagle", recalibration: "Error matrix" };
 
@@ -25,10 +25,21 @@ export function downloadLink(text, url) {
 }
 
 async function save(response) {
-  const [, plain, encoded] = /filename(?:="(.*)"|\*=utf-8''(.*))/.exec(response.headers.get("Content-Disposition")) ?? [];
-  const href = URL.createObjectURL(await response.blob());
-  element("a", { href, download: plain ?? decodeURIComponent(encoded ?? "result.json") }).click();
+  const [, plain, encoded] =
+    /filename(?:="(.*)"|\*=utf-8''(.*))/.exec(response.headers.get("Content-Disposition")) ?? [];
+  saveBlob(await response.blob(), plain ?? decodeURIComponent(encoded));
+}
+
+function saveBlob(blob, name) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** For a result that has only JSON, and whose pages have all been fetched. */
+export function jsonDownload(job, content) {
+  const saveAll = () => saveBlob(new Blob([JSON.stringify({ ...content, next: null })]), `${job.id}.json`);
+  return element("div", button("Download JSON", saveAll, { class: "compact" }));
 }
 
 function formatName(format) {

@@ -4,7 +4,13 @@ import { collect, get } from "./api.js";
 import { count, plural, some } from "./format.js";
 
 const MOST_LISTED = 5000;
-const NAMES = { "pileup-json": "Pileup JSON", mpileup: "mpileup", beagle: "Beagle", recalibration: "Error matrix", unknown: "Unknown" };
+const NAMES = {
+  "pileup-json": "Pileup JSON",
+  mpileup: "mpileup",
+  beagle: "Beagle",
+  recalibration: "Error matrix",
+  unknown: "Unknown",
+};
 
 export const known = new Map();
 export const kindName = (kind) => NAMES[kind] ?? kind.toUpperCase();

@@ -1,7 +1,7 @@
 // Numbers, times and names as people read them.
 
 const MISSING = "–";
-const WORDS = { baq: "BAQ", gvcf: "gVCF", lod: "LOD", pcr: "PCR", qc: "QC", min: "minimum", max: "maximum" };
+const WORDS = { baq: "BAQ", gvcf: "gVCF", lod: "LOD", pcr: "PCR", snp: "SNP", min: "minimum", max: "maximum" };
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 
 export const count = (value) => (value == null ? MISSING : whole.format(value));
@@ -29,7 +29,7 @@ export const moment = (text) => new Date(text).toLocaleString(undefined, { dateS
 
 export function duration(start, end) {
   const seconds = (new Date(end) - new Date(start)) / 1000;
-  return seconds < 120 ? `${number(seconds, 2)} s` : `${count(seconds / 60)} min`;
+  return seconds < 100 ? `${number(seconds, 2)} s` : `${count(seconds / 60)} min`;
 }
 
 /** min_base_quality becomes "Minimum base quality". */
@@ -41,7 +41,8 @@ export function words(name) {
 export const unitName = (unit) => (unit === "x" ? "×" : unit);
 
 /** "Coverage (×)", but not "Reads (reads)". */
-export const withUnit = (label, unit) => (unit && unit !== label.toLowerCase() ? `${label} (${unitName(unit)})` : label);
+export const withUnit = (label, unit) =>
+  unit && unit !== label.toLowerCase() ? `${label} (${unitName(unit)})` : label;
 
 export function some(names, most = 3) {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");

@@ -30,7 +30,10 @@ function showAccount() {
     sessionStorage.clear();
     location.reload(); // so that nothing of this project stays in memory
   };
-  const parts = [element("span.muted.small", `Project ${access.project}`), button("Sign out", signOut, { class: "compact" })];
+  const parts = [
+    element("span.muted.small", `Project ${access.project}`),
+    button("Sign out", signOut, { class: "compact" }),
+  ];
   fill(document.getElementById("account"), access.keys_required && access.project && parts);
 }
 

@@ -1,9 +1,11 @@
 // Tables, and tables whose pages come from the service.
 
-import { get } from "./api.js";
+import { get, pause } from "./api.js";
 import { element } from "./dom.js";
 import { count } from "./format.js";
-import { button, outlet } from "./widgets.js";
+import { UNCHANGED, button, outlet } from "./widgets.js";
+
+const REFRESH_MILLISECONDS = 1500;
 
 export const column = (title, cell, extras) => ({ title, cell, ...extras });
 export const numeric = (title, cell, extras) => column(title, cell, { class: "numeric", ...extras });
@@ -22,13 +24,21 @@ export function table(columns, rows, { onselect, isSelected, sort, onsort, cappe
     const cells = columns.map(({ cell, class: className }, at) => {
       const content = cell(row);
       const isHandle = onselect && !at;
-      return element("td", { class: className }, isHandle ? button(content, null, { class: "link", tabindex: number ? -1 : 0 }) : content);
+      return element(
+        "td",
+        { class: className },
+        isHandle ? button(content, null, { class: "link", tabindex: number ? -1 : 0 }) : content,
+      );
     });
     const node = element("tr", { "aria-current": isSelected?.(row) && "true" }, cells);
     if (onselect) makeSelectable(node, () => onselect(row));
     return node;
   };
-  const content = element("table", element("thead", element("tr", columns.map(header))), element("tbody", rows.map(line)));
+  const content = element(
+    "table",
+    element("thead", element("tr", columns.map(header))),
+    element("tbody", rows.map(line)),
+  );
   return element("div.scroller", { class: capped && "capped" }, content);
 }
 
@@ -46,26 +56,45 @@ function makeSelectable(row, onselect) {
   });
 }
 
-/** `load(url)` shows a list's first page, and `reload()` the present one again. `draw(rows, page)` makes its table. */
+/**
+ * `load(url)` shows a list's first page, `reload()` the present one again, and `keepFresh()` does that until the
+ * page is left. `draw(rows, page)` makes its table.
+ */
 export function pagedTable({ field, draw, whenEmpty, signal }) {
   const node = outlet(signal);
-  let trail = [];
+  let trail, drawn;
   const go = (steps) =>
     node.show(async (signal) => {
-      const { url, before } = steps.at(-1);
+      const [{ url, before }, previous] = [steps.at(-1), steps === trail && drawn];
+      [trail, drawn] = [steps, null];
       const page = await get(url, signal);
       const rows = page[field];
-      trail = steps;
+      drawn = JSON.stringify(page);
+      if (drawn === previous) return UNCHANGED; // new elements would lose a selection, or a click under way
       if (!rows.length && steps.length === 1) return whenEmpty();
       const turn = (text, target) =>
-        button(text, () => target && go(target), { class: "compact", "aria-disabled": !target && "true", "data-key": text });
+        button(text, () => target && go(target), {
+          class: "compact",
+          "aria-disabled": !target && "true",
+          "data-key": text,
+        });
       const buttons = [
         turn("Previous", steps.length > 1 && steps.slice(0, -1)),
         turn("Next", page.next && [...steps, { url: page.next, before: before + rows.length }]),
       ];
       const total = page.total ?? (page.next ? null : before + rows.length);
       const extent = `${count(before + 1)}–${count(before + rows.length)}${total == null ? "" : ` of ${count(total)}`}`;
-      return [draw(rows, page), element("div.row.apart", element("span.muted.small", { role: "status" }, extent), element("div.row", buttons))];
+      return [
+        draw(rows, page),
+        element("div.row.apart", element("span.muted.small", { role: "status" }, extent), element("div.row", buttons)),
+      ];
     });
-  return Object.assign(node, { load: (url) => go([{ url, before: 0 }]), reload: () => go(trail) });
+  const reload = () => go(trail);
+  async function keepFresh() {
+    while (!signal.aborted) {
+      await pause(REFRESH_MILLISECONDS);
+      if (!document.hidden && !node.hasAttribute("aria-busy")) await reload();
+    }
+  }
+  return Object.assign(node, { load: (url) => go([{ url, before: 0 }]), reload, keepFresh });
 }

@@ -14,10 +14,11 @@ const unfinished = new Set();
 const waiting = [];
 let sending = 0;
 
-export const uploadsDone = () => Promise.all(unfinished);
+/** Resolves to whether all that are now under way went well. */
+export const uploadsDone = async () => (await Promise.all(unfinished)).every(Boolean);
 export const isUploading = () => unfinished.size > 0;
 
-/** `onfile` is called with each file that this zone took, once it is ready or invalid. */
+/** `onfile` is called with each file that this zone took, once it is ready or invalid. It may return a note. */
 export function dropZone(advice, onfile) {
   const take = (files) => {
     for (const done of list.querySelectorAll("[data-done]")) done.remove();
@@ -39,14 +40,21 @@ export function dropZone(advice, onfile) {
       take([...event.dataTransfer.files]);
     },
   };
-  const invitation = element("div.row", element("strong", "Drop files here, or"), button("Choose files", () => input.click()));
+  const invitation = element(
+    "div.row",
+    element("strong", "Drop files here, or"),
+    button("Choose files", () => input.click()),
+  );
   const zone = element("div.drop.stack.tight", events, invitation, element("p.muted.small", advice), input);
   return [zone, list];
 }
 
 async function upload(file, onfile) {
   const stopping = new AbortController();
-  const [state, bar] = [element("span.muted.small", "Waiting"), element("progress", { value: 0, "aria-label": file.name })];
+  const [state, bar] = [
+    element("span.muted.small", "Waiting"),
+    element("progress", { value: 0, "aria-label": file.name }),
+  ];
   const name = element("span", file.name, " ", element("span.muted.small", bytes(file.size)));
   const cancel = button("Cancel", () => stopping.abort(), { class: "compact" });
   const row = element("div.upload", name, element("div.row", state, cancel), bar);
@@ -54,7 +62,10 @@ async function upload(file, onfile) {
     fill(row, name, element("div", outcome), element("div.stack.tight", messages)).dataset.done = "";
   };
   list.append(row);
-  if (INDEX.test(file.name)) return finish(badge("Index not needed"));
+  if (INDEX.test(file.name)) {
+    finish(badge("Index not needed"));
+    return true;
+  }
   const onprogress = (share) => {
     bar.value = share;
     state.textContent = percent(Math.floor(100 * share) / 100);
@@ -64,12 +75,14 @@ async function upload(file, onfile) {
     cancel.remove();
     state.textContent = "Checking and indexing…";
     const stored = await prepared(received);
+    const note = element("span.muted.small", onfile(stored), " ");
     if (stored.error) finish(badge("Invalid", "bad"), failure(stored.error));
-    else finish(badge(`${kindName(stored.kind)}, ready`, "good"), warnings(stored.warnings));
-    onfile(stored);
+    else finish([note, badge(`${kindName(stored.kind)}, ready`, "good")], warnings(stored.warnings));
+    return !stored.error;
   } catch (error) {
     if (stopping.signal.aborted) finish(badge("Cancelled"));
     else finish(badge("Failed", "bad"), failure(error));
+    return false;
   }
 }
 

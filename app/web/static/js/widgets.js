@@ -10,8 +10,10 @@ export const badge = (text, tone) => element("span.badge", { class: tone }, text
 export const statusBadge = (status) => badge(words(status), TONES[status]);
 export const loading = (text = "Loading…") => element("p.empty.loading", { role: "status" }, text);
 export const empty = (title, ...advice) => element("p.empty", element("strong", title), advice);
-export const button = (text, onclick, attributes) => element("button", { type: "button", onclick, ...attributes }, text);
-export const folded = (title, ...content) => element("details", element("summary", title), element("div.stack", content));
+export const button = (text, onclick, attributes) =>
+  element("button", { type: "button", onclick, ...attributes }, text);
+export const folded = (title, ...content) =>
+  element("details", element("summary", title), element("div.stack", content));
 
 export function notice(tone, title, ...detail) {
   const attributes = { class: tone, role: tone === "bad" ? "alert" : null };
@@ -44,7 +46,11 @@ export function figures(rows) {
   return element("dl.figures", rows.filter(Boolean).map(figure));
 }
 
-export const facts = (rows) => element("dl.facts", rows.map(([name, value]) => [element("dt", name), element("dd", value)]));
+export const facts = (rows) =>
+  element(
+    "dl.facts",
+    rows.map(([name, value]) => [element("dt", name), element("dd", value)]),
+  );
 
 /** Options are [value, text]. */
 export function select(options, value, onchange) {
@@ -77,6 +83,8 @@ export function field(label, control, help, className) {
   return Object.assign(node, { control, setError });
 }
 
+export const UNCHANGED = Symbol("what an outlet shows still holds");
+
 /**
  * A place for content that has to be fetched. `show(make)` fills it with what `make(signal)` gives, or with the
  * error and a way to try again; a later call cancels an earlier one.
@@ -96,11 +104,18 @@ export function outlet(pageSignal) {
     } catch (error) {
       if (signal.aborted) return;
       const isPassing = !error.status || error.status === 429 || error.status >= 500;
-      content = [failure(error), isPassing && element("div", button("Try again", () => node.show(make)))];
+      content = [
+        failure(error),
+        isPassing &&
+          element(
+            "div",
+            button("Try again", () => node.show(make)),
+          ),
+      ];
     }
     if (signal.aborted) return;
     node.removeAttribute("aria-busy");
-    refill(node, content);
+    if (content !== UNCHANGED) refill(node, content);
   };
   return node;
 }
@@ -108,7 +123,11 @@ export function outlet(pageSignal) {
 /** Ask before an action that cannot be undone. Resolves to whether it was done. */
 export function confirmed(question, consequence, verb, action) {
   const message = element("div.stack");
-  const act = () => action().then(() => dialog.close("done"), (error) => fill(message, failure(error)));
+  const act = () =>
+    action().then(
+      () => dialog.close("done"),
+      (error) => fill(message, failure(error)),
+    );
   const buttons = [button("Keep", () => dialog.close()), button(verb, act, { class: "danger" })];
   const content = [element("h2", question), element("p", consequence), message, element("div.row", buttons)];
   const dialog = element("dialog.card", { "aria-label": question }, element("div.stack", content));

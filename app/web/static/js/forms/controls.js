@@ -12,12 +12,21 @@ const CHOICE_NAMES = {
   ont: "Oxford Nanopore",
 };
 const LABELS = { preset: "Kind of reads", bootstrap: "Bootstrap replicates", correct: "Correct wrong bases", k: "k" };
+const EXAMPLES = {
+  sample_ploidy: 'such as {"sample1": 4}',
+  region_ploidy: 'such as [{"region": "chrM", "ploidy": 1}]',
+  sex: 'female, male, or such as {"sample1": "male"}',
+  joint_spectra: 'such as [["north", "south"]]',
+};
 
 export const labelOf = (name) => LABELS[name] ?? words(name);
 
 /** Descriptions are written for the API: they speak of ids, and mark code with backticks. */
 export function helpText(text = "") {
-  const sentence = text.replace(/^The id of a/, "A").replace(/: the id of a/, ": a").replace(/[^.]$/, "$&.");
+  const sentence = text
+    .replace(/^The id of a/, "A")
+    .replace(/: the id of a/, ": a")
+    .replace(/[^.]$/, "$&.");
   return sentence.split("`").map((part, at) => (at % 2 ? element("code", part) : part));
 }
 
@@ -60,11 +69,20 @@ function choiceControl(name, about, holder, keep) {
   return [control, setDefault];
 }
 
+const rounded = (value) => (typeof value === "number" ? Number(value.toPrecision(6)) : value);
+
 function textControl(name, about, holder, keep) {
-  const attributes = { value: holder[name], spellcheck: "false", autocomplete: "off", oninput: () => keep(control.value) };
-  const control = about.type === "json" ? element("textarea", { ...attributes, rows: 2 }) : element("input", attributes);
+  const attributes = {
+    value: holder[name],
+    spellcheck: "false",
+    autocomplete: "off",
+    oninput: () => keep(control.value),
+  };
+  const control =
+    about.type === "json" ? element("textarea", { ...attributes, rows: 2 }) : element("input", attributes);
   const setDefault = (value) => {
-    control.placeholder = NOTATIONS[name]?.example ?? (value == null ? "" : writeValue(name, value));
+    control.placeholder =
+      NOTATIONS[name]?.example ?? EXAMPLES[name] ?? (value == null ? "" : writeValue(name, rounded(value)));
   };
   return [control, setDefault];
 }
@@ -73,7 +91,8 @@ const CONTROLS = { boolean: booleanControl, choice: choiceControl };
 
 /** Show a problem at its field, and return that. A rule between fields names none, but its text starts with one. */
 export function showAtField(fields, problem) {
-  const name = problem.field?.split(".")[0] ?? problem.detail?.match(/\w+_\w+|^[a-z]+/g)?.find((word) => fields.has(word));
+  const name =
+    problem.field?.split(".")[0] ?? problem.detail?.match(/\w+_\w+|^[a-z]+/g)?.find((word) => fields.has(word));
   const node = fields.get(name);
   node?.setError(problem.detail.replace(new RegExp(`^${name}: `), ""));
   return node;

@@ -34,5 +34,8 @@ export function curlBox() {
     text.textContent = content;
     copier.textContent = "Copy";
   };
-  return Object.assign(node, { show: (path, request) => set(command(path, request)), explain: (why) => set(`# ${why}`) });
+  return Object.assign(node, {
+    show: (path, request) => set(command(path, request)),
+    explain: (why) => set(`# ${why}`),
+  });
 }

@@ -4,7 +4,16 @@ import { describe, readValue, writeValue } from "./values.js";
 
 const STORED = "genocall.draft";
 const DATA = ["reference", "alignments", "regions", "regions_file", "pileup", "pileup_file", "likelihoods_file"];
-const blank = () => ({ kind: "call", source: "alignments", name: "", labels: {}, data: {}, options: {}, error: null });
+const blank = () => ({
+  kind: "call",
+  source: "alignments",
+  name: "",
+  labels: {},
+  data: {},
+  options: {},
+  wasRun: false,
+  error: null,
+});
 
 export const draft = { ...blank(), ...JSON.parse(sessionStorage.getItem(STORED)) };
 
@@ -18,7 +27,8 @@ export function saveDraft() {
 
 /** The data is shared by all kinds; each has its own options. */
 export const holderOf = (name) => (DATA.includes(name) ? draft.data : (draft.options[draft.kind] ??= {}));
-export const optionNames = (form) => Object.keys(form.schema.properties).filter((name) => ![...DATA, "kind", "labels"].includes(name));
+export const optionNames = (form) =>
+  Object.keys(form.schema.properties).filter((name) => ![...DATA, "kind", "labels"].includes(name));
 export const sourceOf = (form) => (form.sources.includes(draft.source) ? draft.source : form.sources[0]);
 
 /** The preset and the model change the defaults of other options. */
@@ -47,7 +57,8 @@ export function draftFrom(job, form) {
   Object.assign(draft, blank(), { kind: job.kind, source, name, labels, error: job.error });
   const defaults = defaultsOf(form, request);
   const populations = Object.keys(request.populations ?? {}).length;
-  if (request.joint_spectra?.length === (populations * (populations - 1)) / 2) defaults.joint_spectra = request.joint_spectra;
+  if (request.joint_spectra?.length === (populations * (populations - 1)) / 2)
+    defaults.joint_spectra = request.joint_spectra;
   for (const field of [...DATA, ...optionNames(form)]) {
     const value = request[field];
     if (value == null || JSON.stringify(value) === JSON.stringify(defaults[field])) continue;

@@ -10,7 +10,8 @@ import { filePicker, idPicker } from "./pickers.js";
 
 const GROUPS = {
   "Which reads and bases count": /^(min_(base|mapping)_quality|keep_|require_|merge_|missing_)/,
-  "Error model": /^(model|baq|mapping_quality_mode|.*dependence|heterozygosity|homozygous_|rank_|recalibrat|min_allele_|base_error_)/,
+  "Error model":
+    /^(model|baq|mapping_quality_mode|.*dependence|heterozygosity|homozygous_|rank_|recalibrat|min_allele_|base_error_)/,
   Ploidy: /ploidy|^sex$/,
   Notification: /^webhook$/,
 };
@@ -34,7 +35,11 @@ export function optionsSection(form, jobs, fields, onchange) {
     if (name in form.files) return filePicker(...about, form.files[name], changed);
     if (!(name in form.jobs)) return schemaField(name, property, holder, changed);
     const fitting = jobs.filter((job) => form.jobs[name].includes(job.kind));
-    return idPicker(...about, () => fitting.map((job) => [job.id, `${jobTitle(job)}, ${moment(job.created)}`]), changed);
+    return idPicker(
+      ...about,
+      () => fitting.map((job) => [job.id, `${jobTitle(job)}, ${moment(job.created)}`]),
+      changed,
+    );
   };
   for (const name of names) fields.set(name, make(name));
   showDefaults();
@@ -48,13 +53,21 @@ export function optionsSection(form, jobs, fields, onchange) {
 
   const featured = analysis(draft.kind).featured.filter((name) => names.includes(name));
   const others = names.filter((name) => !featured.includes(name));
-  const groupOf = (name) => Object.keys(GROUPS).find((group) => GROUPS[group].test(name)) ?? OWN_GROUP;
+  const beside = (name) => (name === "known_sites" && names.includes("recalibrate") ? "recalibrate" : name);
+  const groupOf = (name) => Object.keys(GROUPS).find((group) => GROUPS[group].test(beside(name))) ?? OWN_GROUP;
   const isSet = (name) => ![undefined, ""].includes(holder[name]);
-  const grid = (members) => element("div.fields", members.map((name) => fields.get(name)));
+  const grid = (members) =>
+    element(
+      "div.fields",
+      members.map((name) => fields.get(name)),
+    );
   const groups = [OWN_GROUP, ...Object.keys(GROUPS)].map((group) => {
     const members = others.filter((name) => groupOf(name) === group);
     return members.length > 0 && Object.assign(folded(group, grid(members)), { open: members.some(isSet) });
   });
-  const advice = element("p.muted.small", "Further options. The defaults suit most data; an empty field keeps its default.");
+  const advice = element(
+    "p.muted.small",
+    "Further options. The defaults suit most data; an empty field keeps its default.",
+  );
   return [grid([...featured, "labels"]), element("div.stack.tight", advice, groups)];
 }

@@ -24,7 +24,10 @@ export function idPicker(label, help, name, holder, choices, onchange) {
     const [rows, chosen] = [choices(), holder[name] ?? ""];
     if (chosen && !rows.some(([id]) => id === chosen)) rows.push([chosen, `${chosen} (not available)`]);
     const options = [["", rows.length ? "None chosen" : "None stored yet"], ...rows];
-    fill(control, options.map(([value, text]) => element("option", { value }, text))).value = chosen;
+    fill(
+      control,
+      options.map(([value, text]) => element("option", { value }, text)),
+    ).value = chosen;
   };
   node.refresh();
   return node;
@@ -40,7 +43,8 @@ export function filesPicker(label, help, name, holder, kinds, onchange) {
   const search = element("input", { type: "search", placeholder: "Name or sample", "aria-label": "Filter the files" });
   const tally = element("span.muted.small");
   const chosen = () => holder[name] ?? [];
-  const matching = () => usable(kinds).filter((file) => `${file.name} ${contents(file)}`.toLowerCase().includes(search.value.toLowerCase()));
+  const matching = () =>
+    usable(kinds).filter((file) => `${file.name} ${contents(file)}`.toLowerCase().includes(search.value.toLowerCase()));
   const choose = (ids) => {
     holder[name] = [...new Set(ids)];
     tally.textContent = `${count(chosen().length)} chosen`;
@@ -59,15 +63,30 @@ export function filesPicker(label, help, name, holder, kinds, onchange) {
     return button(text, act, { class: "compact" });
   };
   const all = wholesale("Choose all shown", () => [...chosen(), ...matching().map((file) => file.id)]);
-  const tools = element("div.row", search, all, wholesale("Clear", () => []), tally);
+  const tools = element(
+    "div.row",
+    search,
+    all,
+    wholesale("Clear", () => []),
+    tally,
+  );
   const node = field(label, list, help, "wide");
   list.before(tools);
   node.refresh = () => {
-    const files = matching();
-    const describe = (file) => element("span", nameAmong(file, files), " ", element("span.muted.small", contents(file)));
+    const files = matching().sort((first, second) => chosen().includes(second.id) - chosen().includes(first.id));
+    const describe = (file) =>
+      element("span", nameAmong(file, files), " ", element("span.muted.small", contents(file)));
     const lost = chosen().filter((id) => known.get(id)?.status !== "ready");
-    const boxes = [...lost.map((id) => box(id, `${id} (not available)`)), ...files.map((file) => box(file.id, describe(file)))];
-    fill(list, boxes.length ? boxes : element("p.empty", search.value ? "No file matches." : "None stored yet. Drop some above."));
+    const boxes = [
+      ...lost.map((id) => box(id, `${id} (not available)`)),
+      ...files.map((file) => box(file.id, describe(file))),
+    ];
+    fill(
+      list,
+      boxes.length
+        ? boxes
+        : element("p.empty", search.value ? "No file matches." : "None stored yet. Drop some above."),
+    );
     tools.hidden = usable(kinds).length <= LONG_LIST;
     tally.textContent = `${count(chosen().length)} chosen`;
   };

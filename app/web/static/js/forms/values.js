@@ -2,8 +2,16 @@
 
 import { Problem } from "../api.js";
 
-const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boolean);
-const items = (text) => text.split(",").map((item) => item.trim()).filter(Boolean);
+const lines = (text) =>
+  text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
+const items = (text) =>
+  text
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean);
 
 function namedLines(text, parse) {
   const entries = lines(text).map((line) => {
@@ -25,7 +33,10 @@ export const NOTATIONS = {
     example: "north: sample1, sample2\nsouth: sample3, sample4",
     help: "One population a line, with its samples. Leave it empty to treat all samples as one.",
     read: (text) => namedLines(text, items),
-    write: (groups) => Object.entries(groups).map(([name, samples]) => `${name}: ${samples.join(", ")}`).join("\n"),
+    write: (groups) =>
+      Object.entries(groups)
+        .map(([name, samples]) => `${name}: ${samples.join(", ")}`)
+        .join("\n"),
   },
   pairs: {
     example: "chr1:101 chr1:250",

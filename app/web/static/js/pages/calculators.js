@@ -16,7 +16,8 @@ const typedByName = new Map(); // so that a look at another page loses nothing
 export async function calculatorsPage(name, signal) {
   const [{ calculators }] = await Promise.all([get("/v1/calculators", signal), loadFiles(signal)]);
   const chosen = calculators.find((each) => each.name === (name || calculators[0].name));
-  const link = (each) => element("a", { href: `#/calculators/${each.name}`, "aria-current": each === chosen && "page" }, each.title);
+  const link = (each) =>
+    element("a", { href: `#/calculators/${each.name}`, "aria-current": each === chosen && "page" }, each.title);
   return [
     heading("Calculators", "Plan an experiment, or check a figure, without any reads."),
     element("nav.tabs", { "aria-label": "Calculators" }, calculators.map(link)),
@@ -67,7 +68,8 @@ function calculatorView(calculator, signal) {
   const onchange = debounced(calculate, 150);
 
   for (const [name, property] of Object.entries(properties)) {
-    const picker = () => filePicker(labelOf(name), helpText(property.description), name, typed.values, ["fasta"], onchange);
+    const picker = () =>
+      filePicker(labelOf(name), helpText(property.description), name, typed.values, ["fasta"], onchange);
     fields.set(name, name === "reference" ? picker() : schemaField(name, property, typed.values, onchange));
   }
   const inputs = card("Inputs", helpText(calculator.input_schema.description), [...fields.values()], curl);
@@ -81,19 +83,39 @@ function rangeControls(calculator, { curve, values }, fields, onchange) {
     curve[name] = value;
     onchange();
   };
-  const bound = (name) => element("input", { value: writeValue(name, curve[name]), size: 13, oninput: (event) => set(name)(event.target.value) });
+  const bound = (name) =>
+    element("input", {
+      value: writeValue(name, curve[name]),
+      size: 13,
+      oninput: (event) => set(name)(event.target.value),
+    });
   const [start, stop] = [bound("start"), bound("stop")];
   // A new variable gets a range around its present value.
   const vary = (name) => {
-    const { minimum = 0, maximum = Infinity, default: usual, isWhole } = describe(calculator.input_schema.properties[name]);
+    const {
+      minimum = 0,
+      maximum = Infinity,
+      default: usual,
+      isWhole,
+    } = describe(calculator.input_schema.properties[name]);
     const centre = Number(String(values[name] || usual).replaceAll(",", "")) || minimum || 1;
-    const within = (value) => Math.min(Math.max(isWhole ? Math.round(value) : Number(value.toPrecision(2)), minimum), maximum);
+    const within = (value) =>
+      Math.min(Math.max(isWhole ? Math.round(value) : Number(value.toPrecision(2)), minimum), maximum);
     [curve.start, curve.stop] = [centre / 4, centre * 4].map((value) => writeValue(name, within(value)));
     [start.value, stop.value] = [curve.start, curve.stop];
     set("vary")(name);
   };
-  const variable = field("Draw a curve over", select(calculator.variables.map((name) => [name, labelOf(name)]), curve.vary, vary));
+  const variable = field(
+    "Draw a curve over",
+    select(
+      calculator.variables.map((name) => [name, labelOf(name)]),
+      curve.vary,
+      vary,
+    ),
+  );
   fields.set("curve", variable);
-  const logarithmic = checkbox("Log scale", curve.scale === "log", (checked) => set("scale")(checked ? "log" : "linear"));
+  const logarithmic = checkbox("Log scale", curve.scale === "log", (checked) =>
+    set("scale")(checked ? "log" : "linear"),
+  );
   return element("div.toolbar", variable, field("From", start), field("To", stop), logarithmic);
 }

@@ -17,7 +17,10 @@ async function rerun(job) {
 export function jobActions(job, { onchanged, ondeleted, onerror, compact }) {
   const path = `/v1/jobs/${job.id}`;
   const action = (text, act, tone = "") =>
-    button(text, () => act().catch(onerror), { class: `${compact ? "compact" : ""} ${tone}`, "data-key": `${job.id} ${text}` });
+    button(text, () => act().catch(onerror), {
+      class: `${compact ? "compact" : ""} ${tone}`,
+      "data-key": `${job.id} ${text}`,
+    });
   const discard = async () => {
     const consequence = "Its results are removed for good. Its input files stay.";
     if (await confirmed(`Delete “${jobTitle(job)}”?`, consequence, "Delete", () => remove(path))) ondeleted();

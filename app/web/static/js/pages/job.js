@@ -12,7 +12,16 @@ import { isActive, jobActions } from "./job-actions.js";
 import { inputsOf } from "./jobs.js";
 
 // Each of these has a module in results/, whose `show(job, context)` gives its content.
-const SHOWN_KINDS = ["call", "explain", "library-qc", "likelihoods", "linkage", "realign", "reference-quality", "spectrum"];
+const SHOWN_KINDS = [
+  "call",
+  "explain",
+  "library-qc",
+  "likelihoods",
+  "linkage",
+  "realign",
+  "reference-quality",
+  "spectrum",
+];
 const RETRY_PAUSE = 2000;
 
 export async function jobPage(id, parameters, signal) {
@@ -23,7 +32,11 @@ export async function jobPage(id, parameters, signal) {
 
   function show() {
     const took = job.started && `took ${duration(job.started, job.finished)}`;
-    const subtitle = [statusBadge(job.status), " ", [inputsOf(job), moment(job.created), took].filter(Boolean).join(" · ")];
+    const subtitle = [
+      statusBadge(job.status),
+      " ",
+      [inputsOf(job), moment(job.created), took].filter(Boolean).join(" · "),
+    ];
     refill(top, heading(jobTitle(job), subtitle, jobActions(job, handlers)));
     fill(body, isActive(job) ? progress(job) : [warnings(job.warnings), outcome(job, parameters, signal), record(job)]);
   }
@@ -49,13 +62,21 @@ export async function jobPage(id, parameters, signal) {
 }
 
 function progress(job) {
-  const text = job.status === "queued" ? "Waiting for its files, or for a free worker…" : `Running: ${percent(job.progress)}`;
+  const text =
+    job.status === "queued" ? "Waiting for its files, or for a free worker…" : `Running: ${percent(job.progress)}`;
   const bar = element("progress", { value: job.progress, "aria-label": "Progress" });
-  return card(null, null, element("p.loading", text), bar, element("p.muted.small", "You can close this page, and come back to its address later."));
+  return card(
+    null,
+    null,
+    element("p.loading", text),
+    bar,
+    element("p.muted.small", "You can close this page, and come back to its address later."),
+  );
 }
 
 function outcome(job, parameters, signal) {
-  if (job.error) return [failure(job.error), notice("busy", null, "“Rerun with changes” opens the form as it was sent.")];
+  if (job.error)
+    return [failure(job.error), notice("busy", null, "“Rerun with changes” opens the form as it was sent.")];
   if (job.status === "cancelled") return card(null, null, empty("This job was cancelled", "It has no result."));
   if (!SHOWN_KINDS.includes(job.kind)) return card("Result", null, downloads(job, wholeFormats(job)));
   const result = outlet(signal);
@@ -70,9 +91,15 @@ function record(job) {
   const { inputs = [], versions = {} } = job.provenance ?? {};
   const rows = [
     ["Job", element("code", job.id)],
-    ...inputs.map((input) => [input.name ?? input.id, element("code", input.sha256 ? `SHA-256 ${input.sha256}` : input.kind)]),
+    ...inputs.map((input) => [
+      input.name ?? input.id,
+      element("code", input.sha256 ? `SHA-256 ${input.sha256}` : input.kind),
+    ]),
     ...Object.entries(versions),
   ];
-  const summary = job.summary && [element("h3", "Full summary"), element("pre", { tabindex: 0 }, JSON.stringify(job.summary, null, 2))];
+  const summary = job.summary && [
+    element("h3", "Full summary"),
+    element("pre", { tabindex: 0 }, JSON.stringify(job.summary, null, 2)),
+  ];
   return card(null, null, folded("Request, inputs and versions", facts(rows), curl, summary));
 }

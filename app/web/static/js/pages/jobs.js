@@ -1,16 +1,15 @@
 // The list of jobs, which keeps itself up to date.
 
-import { analysis, jobTitle } from "../analyses.js";
+import { jobTitle } from "../analyses.js";
 import { address } from "../api.js";
 import { element, fill } from "../dom.js";
 import { fileName, loadFiles } from "../files.js";
 import { moment, percent, plural, some, words } from "../format.js";
 import { column, numeric, pagedTable, table } from "../tables.js";
 import { badge, card, empty, failure, field, heading, select, statusBadge } from "../widgets.js";
-import { isActive, jobActions } from "./job-actions.js";
+import { jobActions } from "./job-actions.js";
 
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
-const [BUSY_PAUSE, IDLE_PAUSE] = [1000, 5000];
 
 export function inputsOf({ request, provenance }) {
   const ids = request.alignments ?? [request.pileup_file ?? request.likelihoods_file].filter(Boolean);
@@ -34,31 +33,31 @@ export async function jobsPage(signal) {
   const message = element("div.stack");
   const filter = select([["", "All"], ...STATUSES.map((status) => [status, words(status)])], "", () => load());
   const load = () => list.load(address("/v1/jobs", { limit: 25, status: filter.value }));
-  const handlers = { onchanged: () => list.reload(), ondeleted: load, onerror: (error) => fill(message, failure(error)), compact: true };
+  const handlers = {
+    onchanged: () => list.reload(),
+    ondeleted: load,
+    onerror: (error) => fill(message, failure(error)),
+    compact: true,
+  };
   const columns = [
     column("Job", about, { class: "wrap" }),
-    column("Analysis", (job) => analysis(job.kind).title, { class: "optional" }),
+    column("Kind", (job) => element("code.muted", job.kind), { class: "optional" }),
     column("Status", state),
     column("Submitted", (job) => moment(job.created), { class: "optional" }),
-    numeric(element("span.unseen", "Actions"), (job) => element("div.row", jobActions(job, handlers)), { class: "numeric optional" }),
+    numeric(element("span.unseen", "Actions"), (job) => element("div.row", jobActions(job, handlers)), {
+      class: "numeric optional",
+    }),
   ];
-  let timer;
-  const refreshAfter = (milliseconds) => {
-    clearTimeout(timer);
-    timer = setTimeout(() => (document.hidden ? refreshAfter(milliseconds) : signal.aborted || list.reload()), milliseconds);
-  };
-  const draw = (jobs) => {
-    refreshAfter(jobs.some(isActive) ? BUSY_PAUSE : IDLE_PAUSE);
-    return table(columns, jobs);
-  };
-  const whenEmpty = () => {
-    refreshAfter(IDLE_PAUSE);
-    return empty(filter.value ? `No job is ${filter.value}` : "No jobs yet", element("a", { href: "#/" }, "Start an analysis"));
-  };
-  const list = pagedTable({ field: "jobs", draw, whenEmpty, signal });
-  load();
+  const whenEmpty = () =>
+    empty(filter.value ? "No such jobs" : "No jobs yet", element("a", { href: "#/" }, "Start an analysis"));
+  const list = pagedTable({ field: "jobs", draw: (jobs) => table(columns, jobs), whenEmpty, signal });
+  load().then(() => list.keepFresh());
   return [
-    heading("Jobs", "Newest first. Jobs go on when this page is closed.", element("a.button.primary", { href: "#/" }, "New analysis")),
+    heading(
+      "Jobs",
+      "Newest first. Jobs go on when this page is closed.",
+      element("a.button.primary", { href: "#/" }, "New analysis"),
+    ),
     card(null, null, element("div.toolbar", field("Status", filter)), message, list),
   ];
 }

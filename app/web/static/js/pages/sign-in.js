@@ -5,8 +5,17 @@ import { element } from "../dom.js";
 import { checkbox, field, heading } from "../widgets.js";
 
 export function signInPage(onsignedin) {
-  const input = element("input", { type: "password", autocomplete: "current-password", autofocus: true, required: true });
-  const keyField = field("API key", input, ["The operator makes one with ", element("code", "genocall keys create"), "."]);
+  const input = element("input", {
+    type: "password",
+    autocomplete: "current-password",
+    autofocus: true,
+    required: true,
+  });
+  const keyField = field("API key", input, [
+    "The operator makes one with ",
+    element("code", "genocall keys create"),
+    ".",
+  ]);
   const remember = checkbox("Stay signed in on this computer", false);
   const onsubmit = async (event) => {
     event.preventDefault();
@@ -22,5 +31,12 @@ export function signInPage(onsignedin) {
     onsignedin();
   };
   const title = heading("Sign in", "This service asks for a key, which decides whose files and jobs you see.");
-  return element("form.card.stack.narrow", { onsubmit }, title, keyField, remember, element("button.primary", "Sign in"));
+  return element(
+    "form.card.stack.narrow",
+    { onsubmit },
+    title,
+    keyField,
+    remember,
+    element("button.primary", "Sign in"),
+  );
 }

@@ -36,7 +36,7 @@ export async function submitPage(signal) {
     listening = new AbortController();
     draft.kind = kind;
     fields = new Map();
-    const data = dataSection(forms[kind], fields, onchange, AbortSignal.any([signal, listening.signal]));
+    const data = dataSection(forms, fields, onchange, AbortSignal.any([signal, listening.signal]));
     const options = optionsSection(forms[kind], jobs, fields, onchange);
     fill(sections, card("2. Your data", null, data), card("3. Options", null, options));
     fill(message);
@@ -54,6 +54,8 @@ export async function submitPage(signal) {
     for (const node of fields.values()) node.setError();
     try {
       const job = await post("/v1/jobs", await makeRequest());
+      draft.wasRun = true;
+      saveDraft();
       if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
     } catch (problem) {
       showProblem(problem);
@@ -63,17 +65,34 @@ export async function submitPage(signal) {
 
   async function ownRequest() {
     fill(message, isUploading() && notice("busy", null, "The analysis starts when the uploads are done."));
-    await uploadsDone();
+    if (!(await uploadsDone())) {
+      throw new Problem({
+        code: "upload_failed",
+        detail: "A file cannot be used. Replace it, or run again without it.",
+      });
+    }
     const request = buildRequest(forms[draft.kind]);
     requireData(request, sourceOf(forms[draft.kind]));
     return request;
   }
 
-  const demoRequest = () => ({ ...forms[draft.kind].example, kind: draft.kind, labels: { name: `${analysis(draft.kind).title} (demo)` } });
-  const demo = button("Run the demo", () => run(demo, demoRequest), { title: "The chosen analysis, on a simulated family" });
+  const demoRequest = () => ({
+    ...forms[draft.kind].example,
+    kind: draft.kind,
+    labels: { name: `${analysis(draft.kind).title} (demo)` },
+  });
+  const demo = button("Run the demo", () => run(demo, demoRequest), {
+    title: "The chosen analysis, on a simulated family",
+  });
   const choice = (kind) => {
     const { title, purpose } = analysis(kind, forms[kind]);
-    const radio = element("input", { type: "radio", name: "kind", value: kind, checked: kind === draft.kind, onchange: () => showKind(kind) });
+    const radio = element("input", {
+      type: "radio",
+      name: "kind",
+      value: kind,
+      checked: kind === draft.kind,
+      onchange: () => showKind(kind),
+    });
     return element("label.choice", radio, element("strong", title), element("span.muted.small", purpose));
   };
   const onsubmit = (event) => {
@@ -87,7 +106,11 @@ export async function submitPage(signal) {
   if (error) setTimeout(() => showProblem(error)); // once the form is in the page
   const kinds = element("fieldset.choices", { "aria-label": "Analysis" }, inOrder(Object.keys(forms)).map(choice));
   return [
-    heading("New analysis", "From aligned reads to variants, with the reason for every call.", known.has("demo-reference") && demo),
+    heading(
+      "New analysis",
+      "From aligned reads to variants, with the reason for every call.",
+      known.has("demo-reference") && demo,
+    ),
     element(
       "form.with-aside",
       { onsubmit, novalidate: true },
@@ -100,6 +123,8 @@ export async function submitPage(signal) {
 /** The service would say the same, but in the names of the request's fields. */
 function requireData(request, source) {
   const lacking = (field, detail) => new Problem({ code: "data_missing", field, detail });
-  if (!request[source]) throw lacking(source, source === "pileup" ? "Paste a pileup first." : "Choose or upload a file first.");
-  if (source === "alignments" && !request.reference) throw lacking("reference", "Choose or upload the reference FASTA.");
+  if (!request[source])
+    throw lacking(source, source === "pileup" ? "Paste a pileup first." : "Choose or upload a file first.");
+  if (source === "alignments" && !request.reference)
+    throw lacking("reference", "Choose or upload the reference FASTA.");
 }

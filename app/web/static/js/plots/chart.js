@@ -8,8 +8,16 @@ import { COLOURS, frame } from "./frame.js";
 const MARKS = {
   line({ points, colour, dashed }, toX, toY) {
     // A missing value leaves a gap, and a round cap shows a point that stands alone.
-    const steps = points.map(([x, y], at) => (y == null ? "" : `${points[at - 1]?.[1] == null ? "M" : "L"}${toX(x)} ${toY(y)}h0`));
-    const style = { fill: "none", stroke: colour, "stroke-width": 2, "stroke-linejoin": "round", "stroke-linecap": "round" };
+    const steps = points.map(([x, y], at) =>
+      y == null ? "" : `${points[at - 1]?.[1] == null ? "M" : "L"}${toX(x)} ${toY(y)}h0`,
+    );
+    const style = {
+      fill: "none",
+      stroke: colour,
+      "stroke-width": 2,
+      "stroke-linejoin": "round",
+      "stroke-linecap": "round",
+    };
     return shape("path", { d: steps.join(""), ...style, "stroke-dasharray": dashed && "4 5" });
   },
   bars({ points, colour, step = 1 }, toX, toY) {
@@ -26,7 +34,8 @@ const MARKS = {
   },
   intervals({ points, colour }, toX, toY) {
     const cap = points.length > 40 ? 0 : 3;
-    const outline = ([x, low, high]) => `M${toX(x)} ${toY(low)}V${toY(high)}m${-cap} 0h${2 * cap}M${toX(x) - cap} ${toY(low)}h${2 * cap}`;
+    const outline = ([x, low, high]) =>
+      `M${toX(x)} ${toY(low)}V${toY(high)}m${-cap} 0h${2 * cap}M${toX(x) - cap} ${toY(low)}h${2 * cap}`;
     return shape("path", { d: points.map(outline).join(""), stroke: colour, "stroke-width": 1.2 });
   },
 };
@@ -47,22 +56,38 @@ export function chart({ x, y, series, onselect, ...rest }) {
   series = series.filter(Boolean).map((each, at) => ({ type: "line", colour: COLOURS[at % COLOURS.length], ...each }));
   const points = series.flatMap((each) => each.points);
   const margin = Math.max(0, ...series.filter((each) => each.type === "bars").map((each) => (each.step ?? 1) / 2));
-  const across = fitted(x, points.map(([value]) => value), { margin });
-  const up = fitted(y, points.flatMap((point) => point.slice(1)), { headroom: 0.06 });
+  const across = fitted(
+    x,
+    points.map(([value]) => value),
+    { margin },
+  );
+  const up = fitted(
+    y,
+    points.flatMap((point) => point.slice(1)),
+    { headroom: 0.06 },
+  );
   if (!across || !up) return empty("Nothing to draw");
 
   const distance = (point, at) => Math.abs(x.log ? Math.log(point[0] / at) : point[0] - at);
-  const nearest = (among, at) => among.reduce((best, point) => (distance(point, at) < distance(best, at) ? point : best));
+  const nearest = (among, at) =>
+    among.reduce((best, point) => (distance(point, at) < distance(best, at) ? point : best));
   const read = (at) => {
     const [place] = nearest(points, at);
     const lines = series.flatMap(({ name, points, faint }) => {
       const found = !faint && points.find(([value]) => value === place);
-      return found ? [`${name ?? y.label}: ${found.slice(1).map((value) => number(value)).join(" to ")}`] : [];
+      return found
+        ? [
+            `${name ?? y.label}: ${found
+              .slice(1)
+              .map((value) => number(value))
+              .join(" to ")}`,
+          ]
+        : [];
     });
     return [`${x.label}: ${x.names?.[place] ?? (x.exact ? count(place) : number(place))}`, ...lines].join("\n");
   };
   const entry = ({ name, type, colour }) =>
-    element("span", element("i", { class: (type === "line" || type === "intervals") && "line", style: `background: ${colour}` }), name);
+    element("span", element("i", { class: type, style: `background: ${colour}` }), name);
   return frame({
     x: across,
     y: up,

@@ -12,6 +12,8 @@ function linearTicks(low, high, wanted, isWhole) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(power * [1, 2, 5, 10].find((factor) => factor * power >= rough), isWhole ? 1 : 0);
   const [first, last] = [Math.ceil(low / step - 1e-9), Math.floor(high / step + 1e-9)];
+  // One tick gives no scale.
+  if (last <= first && wanted < 8) return linearTicks(low, high, wanted + 1, isWhole);
   return Array.from({ length: last - first + 1 }, (_, at) => Number(((first + at) * step).toPrecision(12)));
 }
 
@@ -24,7 +26,11 @@ function logTicks(low, high, wanted) {
 function tickText(value, isExact) {
   if (isExact) return count(value);
   const size = Math.abs(value);
-  const [unit, suffix] = [[1e9, "G"], [1e6, "M"], [1e3, "k"]].find(([each]) => size >= Math.max(each, 1e4)) ?? [1, ""];
+  const [unit, suffix] = [
+    [1e9, "G"],
+    [1e6, "M"],
+    [1e3, "k"],
+  ].find(([each]) => size >= Math.max(each, 1e4)) ?? [1, ""];
   return size >= 1e12 ? number(value) : number(value / unit, 5) + suffix;
 }
 
@@ -44,13 +50,14 @@ function scaleOf({ low, high, log }, from, to) {
 }
 
 function drawFrame({ x, y, draw, title, grid = true }, width, height) {
-  const yTicks = ticksOf(y, Math.max(3, height / 55));
+  const yTicks = ticksOf(y, Math.min(height / 42, 7));
   const left = 32 + LETTER_WIDTH * Math.max(2, ...yTicks.map(([, text]) => text.length));
   const isLong = x.exact || x.text;
   const [right, top, bottom] = [width - (isLong ? 32 : 16), 8, height - 44];
-  const xTicks = ticksOf(x, Math.max(2, (right - left) / (isLong ? 105 : 70)));
+  const xTicks = ticksOf(x, Math.max(2, (right - left) / (isLong ? 100 : 55)));
   const [toX, toY] = [scaleOf(x, left, right), scaleOf(y, bottom, top)];
-  const centred = (className, attributes, text) => shape(`text${className}`, { "text-anchor": "middle", ...attributes }, text);
+  const centred = (className, attributes, text) =>
+    shape(`text${className}`, { "text-anchor": "middle", ...attributes }, text);
   const isCrowded = x.names && (right - left) / x.names.length < 30;
   const svg = shape(
     "svg",
@@ -71,7 +78,9 @@ function drawFrame({ x, y, draw, title, grid = true }, width, height) {
   const dataAt = ({ clientX, clientY }) => {
     const box = svg.getBoundingClientRect();
     const [across, down] = [clientX - box.left, clientY - box.top];
-    return across >= left && across <= right && down >= top && down <= bottom ? [toX.invert(across), toY.invert(down)] : null;
+    return across >= left && across <= right && down >= top && down <= bottom
+      ? [toX.invert(across), toY.invert(down)]
+      : null;
   };
   return { svg, dataAt };
 }

@@ -5,7 +5,13 @@ import { number } from "../format.js";
 import { frame } from "./frame.js";
 
 // From light to dark, so that the order holds in grey and for every kind of colour vision.
-const RAMP = [[246, 244, 214], [160, 214, 184], [58, 166, 184], [34, 94, 160], [16, 32, 86]];
+const RAMP = [
+  [246, 244, 214],
+  [160, 214, 184],
+  [58, 166, 184],
+  [34, 94, 160],
+  [16, 32, 86],
+];
 
 function colourAt(share) {
   const place = Math.min(Math.max(share, 0), 1) * (RAMP.length - 1);
@@ -29,7 +35,12 @@ export function heatmap({ x, y, columns, rows, valueAt, scale, read, height = 44
   canvas.getContext("2d").putImageData(pixels, 0, 0);
   const href = canvas.toDataURL();
   const gradient = `linear-gradient(to right, ${RAMP.map((colour) => `rgb(${colour})`)})`;
-  const key = element("span", `${number(scale.low, 2)} `, element("i", { style: `width: 120px; background: ${gradient}` }), number(scale.high, 2));
+  const key = element(
+    "span",
+    `${scale.log ? "≤ " : ""}${number(scale.low, 2)} `,
+    element("i", { style: `width: 120px; background: ${gradient}` }),
+    number(scale.high, 2),
+  );
   const cell = (value, size) => Math.min(Math.max(Math.round(value), 0), size - 1);
   return frame({
     x: { low: -0.5, high: columns - 0.5, whole: true, ...x },
@@ -41,7 +52,14 @@ export function heatmap({ x, y, columns, rows, valueAt, scale, read, height = 44
     legend: element("figcaption.row.legend", element("span", scale.label), key),
     draw(toX, toY) {
       const [left, top] = [toX(-0.5), toY(rows)];
-      return shape("image", { href, x: left, y: top, width: toX(columns) - left, height: toY(-0.5) - top, preserveAspectRatio: "none" });
+      return shape("image", {
+        href,
+        x: left,
+        y: top,
+        width: toX(columns) - left,
+        height: toY(-0.5) - top,
+        preserveAspectRatio: "none",
+      });
     },
     read: (across, up) => read(cell(across, columns), cell(up, rows)),
   });

@@ -10,7 +10,14 @@ import { badge, card, checkbox, empty, field, figures, folded, select } from "..
 import { PAGE_ROWS, beside, panelFor, positionColumn, readsFigure, selecting, textFilter } from "./shared.js";
 
 const MOST_SAMPLE_COLUMNS = 4;
-const TYPES = [["", "All"], ["snp", "SNPs"], ["indel", "Indels"], ["insertion", "Insertions"], ["deletion", "Deletions"], ["mnp", "MNPs"]];
+const TYPES = [
+  ["", "All"],
+  ["snp", "SNPs"],
+  ["indel", "Indels"],
+  ["insertion", "Insertions"],
+  ["deletion", "Deletions"],
+  ["mnp", "MNPs"],
+];
 const FILTERABLE = ["vcf", "vcf.gz", "bcf", "tsv"];
 
 export function show(job, context) {
@@ -21,13 +28,24 @@ export function show(job, context) {
 function overview(job) {
   const { variants, samples } = job.summary;
   const { snp, insertion, deletion, mixed } = variants.by_type;
-  const failures = Object.entries(variants.by_filter).filter(([, records]) => records);
+  const failures = Object.entries(variants.by_filter)
+    .filter(([, records]) => records)
+    .sort((first, second) => second[1] - first[1])
+    .map(([name, records]) => `${count(records)} ${name}`);
   const headline = figures([
     ["Variants", count(variants.total), `${count(variants.passed)} pass all filters`],
     ["SNPs", count(snp), `Ti/Tv ${fixed(variants.ti_tv, 2)}`],
     ["Indels", count(insertion + deletion + mixed), `${count(insertion)} inserted, ${count(deletion)} deleted`],
-    ["Filtered", count(variants.total - variants.passed), failures.map(([name, records]) => `${count(records)} ${name}`).join(", ")],
-    ["Depth at variants", depth(job.summary.depth.mean_at_variants), Object.keys(samples).length > 1 && "all samples together"],
+    [
+      "Filtered",
+      count(variants.total - variants.passed),
+      element("span", { title: failures.join("\n") }, failures[0], failures.length > 1 && ", …"),
+    ],
+    [
+      "Depth at variants",
+      depth(job.summary.depth.mean_at_variants),
+      Object.keys(samples).length > 1 && "all samples together",
+    ],
     readsFigure(job.summary),
   ]);
   const columns = [
@@ -44,8 +62,10 @@ function overview(job) {
 }
 
 function genotypeColumns(samples) {
-  if (samples.length <= MOST_SAMPLE_COLUMNS) return samples.map((name) => column(clipped(name), (row) => genotype(row.genotypes[name])));
-  const having = (kind) => (row) => count(Object.values(row.genotypes).filter(({ GT }) => zygosity(GT) === kind).length);
+  if (samples.length <= MOST_SAMPLE_COLUMNS)
+    return samples.map((name) => column(clipped(name), (row) => genotype(row.genotypes[name])));
+  const having = (kind) => (row) =>
+    count(Object.values(row.genotypes).filter(({ GT }) => zygosity(GT) === kind).length);
   return [
     numeric("Frequency", (row) => percent(row.info.AF ? sum(row.info.AF) : null), { hint: "Of the alternate alleles" }),
     numeric("Het", having("mixed"), { hint: "Heterozygous samples" }),
@@ -57,7 +77,10 @@ function variants(job, panel, signal) {
   let sort = "position";
   const region = textFilter("Region", "contig:start-end", () => load());
   const quality = textFilter("Quality ≥", "0", () => load(), "short");
-  const type = field("Type", select(TYPES, "", () => load()));
+  const type = field(
+    "Type",
+    select(TYPES, "", () => load()),
+  );
   const passing = checkbox("Passing only", false, () => load());
   const filtered = element("div.stack");
 
@@ -81,15 +104,26 @@ function variants(job, panel, signal) {
     const columns = [
       positionColumn({ sortKey: "position" }),
       column("Change", (row) => element("span", { title: words(row.type) }, change(row.ref, row.alt))),
-      numeric("Quality", (row) => number(row.quality), { sortKey: "quality", hint: "That some sample has the variant, phred" }),
-      numeric("Depth", (row) => count(row.info.DP), { sortKey: "depth", hint: "Reads of all samples" }),
+      numeric("Quality", (row) => number(row.quality), {
+        sortKey: "quality",
+        hint: "That some sample has the variant, phred",
+      }),
+      numeric("Depth", (row) => count(row.info.DP), {
+        class: "numeric optional",
+        sortKey: "depth",
+        hint: "Reads of all samples",
+      }),
       ...genotypeColumns(samples),
-      column("Filter", (row) => (row.filters.length ? row.filters.map((name) => badge(name, "warning")) : element("span.muted", "Pass"))),
+      column("Filter", (row) =>
+        row.filters.length ? row.filters.map((name) => badge(name, "warning")) : element("span.muted", "Pass"),
+      ),
     ];
     return table(columns, rows, { ...selecting(panel), sort, onsort });
   };
   const whenEmpty = () =>
-    job.summary.variants.total ? empty("No variant matches", "Loosen the filters.") : empty("No variants", "Type a position to see why it was not called.");
+    job.summary.variants.total
+      ? empty("No variant matches", "Loosen the filters.")
+      : empty("No variants", "Type a position to see why it was not called.");
   const list = pagedTable({ field: "variants", draw, whenEmpty, signal });
   load();
   return card("Variants", null, element("div.toolbar", region, type, quality, passing), list, filtered);

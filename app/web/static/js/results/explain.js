@@ -1,6 +1,7 @@
 // The positions that an `explain` job was asked about.
 
 import { collect, resultAddress } from "../api.js";
+import { jsonDownload } from "../downloads.js";
 import { words } from "../format.js";
 import { bases } from "../site/alleles.js";
 import { sitePanel } from "../site/panel.js";
@@ -18,12 +19,21 @@ export async function show(job, context) {
   };
   const panel = sitePanel(job, context, storedSite);
   if (sites.length && !context.parameters.has("at")) panel.open(placeOf(sites[0]), { scroll: false });
-  if (sites.length === 1) return panel;
+  const download = jsonDownload(job, { ...first, sites });
+  if (sites.length === 1) return [panel, download];
   const columns = [
     positionColumn(),
     column("Base", (site) => bases(site.ref)),
     column("Verdict", (site) => badge(words(site.verdict), TONES[site.verdict])),
     column("Why", (site) => site.reason, { class: "wrap small" }),
   ];
-  return beside(card("Positions", null, sites.length ? table(columns, sites, selecting(panel)) : empty("No position has data")), panel);
+  return beside(
+    card(
+      "Positions",
+      null,
+      sites.length ? table(columns, sites, selecting(panel)) : empty("No position has data"),
+      download,
+    ),
+    panel,
+  );
 }

@@ -2,6 +2,7 @@
 
 import { collect, resultAddress } from "../api.js";
 import { element, fill } from "../dom.js";
+import { jsonDownload } from "../downloads.js";
 import { count, depth, fixed, number, percent, sum, words } from "../format.js";
 import { chart } from "../plots/chart.js";
 import { NEUTRAL } from "../plots/frame.js";
@@ -12,8 +13,9 @@ const TAIL = 0.002; // the share of a histogram that may be cut off, so that out
 const OBSERVED = { label: "Observed quality (phred)" };
 
 export async function show(job, { signal }) {
-  const { rows: samples } = await collect(resultAddress(job), "samples", Infinity, signal);
-  const libraries = (sample) => sample.libraries.map((each) => ({ ...each, name: `${sample.name}, library ${each.name ?? "unnamed"}` }));
+  const { rows: samples, first } = await collect(resultAddress(job), "samples", Infinity, signal);
+  const libraries = (sample) =>
+    sample.libraries.map((each) => ({ ...each, name: `${sample.name}, library ${each.name ?? "unnamed"}` }));
   const reports = samples.flatMap((sample) => [sample, ...(sample.libraries.length > 1 ? libraries(sample) : [])]);
   if (!reports.length) return card(null, null, empty("No samples"));
   const content = element("div.stack", reportView(reports[0]));
@@ -26,8 +28,16 @@ export async function show(job, { signal }) {
     numeric("Q30 bases", (report) => percent(report.qualities.share_q30)),
     numeric("Observed quality", (report) => fixed(report.calibration.observed_quality)),
   ];
-  const options = { onselect: (report) => fill(content, reportView(report)), isSelected: (report) => report === reports[0], capped: true };
-  return [reports.length > 1 && card("Samples", "Pick one for its plots.", table(columns, reports, options)), content];
+  const options = {
+    onselect: (report) => fill(content, reportView(report)),
+    isSelected: (report) => report === reports[0],
+    capped: true,
+  };
+  return [
+    reports.length > 1 && card("Samples", "Pick one for its plots.", table(columns, reports, options)),
+    content,
+    jsonDownload(job, { ...first, samples }),
+  ];
 }
 
 function reportView(report) {
@@ -41,13 +51,28 @@ function reportView(report) {
     ["Observed quality", fixed(calibration.observed_quality), `stated ${fixed(calibration.stated_quality)} (phred)`],
     ["Q30 bases", percent(qualities.share_q30)],
   ]);
-  const flags = folded("Reads by flag", facts(Object.entries(report.reads).map(([name, reads]) => [words(name), count(reads)])));
+  const flags = folded(
+    "Reads by flag",
+    facts(Object.entries(report.reads).map(([name, reads]) => [words(name), count(reads)])),
+  );
   const plots = [
-    card("Depth", "Of the positions that have reads. Even coverage follows the Poisson curve.", depthPlot(report.depth)),
+    card(
+      "Depth",
+      "Of the positions that have reads. Even coverage follows the Poisson curve.",
+      depthPlot(report.depth),
+    ),
     card("Insert sizes", "Of pairs on one contig.", insertPlot(inserts)),
-    card("Are the base qualities true?", "Points below the diagonal have more mismatches than they claim.", calibrationPlot(calibration)),
+    card(
+      "Are the base qualities true?",
+      "Points below the diagonal have more mismatches than they claim.",
+      calibrationPlot(calibration),
+    ),
     card("Quality along the read", "From mismatches with the reference.", cyclePlot(calibration)),
-    card("Substitutions", "On the strand that was sequenced. Damage shows as one tall bar.", substitutionPlot(calibration)),
+    card(
+      "Substitutions",
+      "On the strand that was sequenced. Damage shows as one tall bar.",
+      substitutionPlot(calibration),
+    ),
     card("Would more sequencing pay?", "The curve flattens as the library is used up.", yieldPlot(duplicates)),
   ];
   return [card(report.name, null, headline, flags), element("div.plots", plots)];
@@ -72,7 +97,11 @@ function depthPlot({ histogram, poisson }) {
 
 function insertPlot({ histogram }) {
   if (!histogram.length) return empty("No pairs", "The reads are single.");
-  return chart({ x: { label: "Insert size (bases)", whole: true }, y: { label: "Pairs" }, series: [{ type: "bars", points: withoutTail(histogram) }] });
+  return chart({
+    x: { label: "Insert size (bases)", whole: true },
+    y: { label: "Pairs" },
+    series: [{ type: "bars", points: withoutTail(histogram) }],
+  });
 }
 
 function calibrationPlot({ by_quality: rows }) {
@@ -84,27 +113,41 @@ function calibrationPlot({ by_quality: rows }) {
     y: OBSERVED,
     series: [
       { type: "points", name: "Observed", points },
-      { name: "As stated", colour: NEUTRAL, dashed: true, points: [[0, 0], [high, high]] },
+      {
+        name: "As stated",
+        colour: NEUTRAL,
+        dashed: true,
+        points: [
+          [0, 0],
+          [high, high],
+        ],
+      },
     ],
   });
 }
 
 function cyclePlot({ by_cycle: rows }) {
   const mates = [...Map.groupBy(rows, (row) => row.mate)];
-  const series = mates.map(([mate, cycles]) => ({ name: `Read ${mate}`, points: cycles.map((row) => [row.cycle, row.observed_quality]) }));
+  const series = mates.map(([mate, cycles]) => ({
+    name: `Read ${mate}`,
+    points: cycles.map((row) => [row.cycle, row.observed_quality]),
+  }));
   return chart({ x: { label: "Cycle (bases from the read's start)", whole: true }, y: OBSERVED, series });
 }
 
 function substitutionPlot({ by_substitution: rows }) {
   return chart({
-    x: { label: "Reference base and read base", names: rows.map((row) => `${row.reference}›${row.observed}`) },
+    x: { label: "Reference base > read base", names: rows.map((row) => `${row.reference}>${row.observed}`) },
     y: { label: "Mismatches per 1,000 bases" },
-    series: [{ type: "bars", points: rows.map((row, at) => [at, row.bases ? (1000 * row.mismatches) / row.bases : null]) }],
+    series: [
+      { type: "bars", points: rows.map((row, at) => [at, row.bases ? (1000 * row.mismatches) / row.bases : null]) },
+    ],
   });
 }
 
 function yieldPlot({ further_sequencing: rows }) {
-  if (!rows.length) return empty("No sign of exhaustion", "Chance explains all duplicates, so the library's size cannot be estimated.");
+  if (!rows.length)
+    return empty("No sign of exhaustion", "Chance explains all duplicates, so the library's size cannot be estimated.");
   return chart({
     x: { label: "Sequencing (× the present amount)" },
     y: { label: "Distinct molecules" },

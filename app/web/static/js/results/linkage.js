@@ -42,8 +42,14 @@ export async function show(job, { signal }) {
 function pictures(job, populations, signal) {
   const plots = outlet(signal);
   const region = textFilter("Region", "contig:start-end", () => draw());
-  const measure = field("Measure", select(Object.entries(MEASURES), "r_squared", () => draw()));
-  const population = field("Population", select([["", "All samples"], ...populations.map((name) => [name, name])], "", () => draw()));
+  const measure = field(
+    "Measure",
+    select(Object.entries(MEASURES), "r_squared", () => draw()),
+  );
+  const population = field(
+    "Population",
+    select([["", "All samples"], ...populations.map((name) => [name, name])], "", () => draw()),
+  );
   const draw = () =>
     plots.show(async (signal) => {
       const url = resultAddress(job, { limit: MOST_PAIRS, region: region.control.value.trim() });
@@ -53,21 +59,29 @@ function pictures(job, populations, signal) {
       const valueOf = (pair) => (group ? pair.populations[group] : pair)[name];
       return [
         isCut && notice("busy", null, `These are the first ${count(pairs.length)} pairs. Type a region to see others.`),
-        element("div.plots", matrix(pairs, valueOf, MEASURES[name]), decay(pairs, valueOf, MEASURES[name])),
+        element("div.plots", matrix(pairs, isCut, valueOf, MEASURES[name]), decay(pairs, valueOf, MEASURES[name])),
       ];
     });
   draw();
   return card("Linkage", null, element("div.toolbar", region, measure, populations.length > 0 && population), plots);
 }
 
-function matrix(pairs, valueOf, label) {
-  const everySite = [...new Map(pairs.flatMap((pair) => [pair.first, pair.second]).map((site) => [placeOf(site), site])).values()];
+function matrix(pairs, isCut, valueOf, label) {
+  const everySite = [
+    ...new Map(pairs.flatMap((pair) => [pair.first, pair.second]).map((site) => [placeOf(site), site])).values(),
+  ];
   const contigs = [...new Set(everySite.map((site) => site.contig))];
-  everySite.sort((first, second) => contigs.indexOf(first.contig) - contigs.indexOf(second.contig) || first.position - second.position);
-  const sites = everySite.slice(0, MOST_SITES);
+  everySite.sort(
+    (first, second) =>
+      contigs.indexOf(first.contig) - contigs.indexOf(second.contig) || first.position - second.position,
+  );
+  // Pairs come in order of their first site, so a cut list has all the pairs of the sites up to its last first one.
+  const whole = isCut ? everySite.findIndex((site) => placeOf(site) === placeOf(pairs.at(-1).first)) + 1 : Infinity;
+  const sites = everySite.slice(0, Math.min(Math.max(whole, 2), MOST_SITES));
   const values = new Map(pairs.map((pair) => [`${placeOf(pair.first)} ${placeOf(pair.second)}`, valueOf(pair)]));
   const names = sites.map(placeOf);
-  const valueAt = (column, row) => values.get(`${names[column]} ${names[row]}`) ?? values.get(`${names[row]} ${names[column]}`);
+  const valueAt = (column, row) =>
+    values.get(`${names[column]} ${names[row]}`) ?? values.get(`${names[row]} ${names[column]}`);
   const axis = { label: "Position of site (bases; sites evenly spaced)", text: (at) => count(sites[at]?.position) };
   const plot = heatmap({
     x: axis,
@@ -78,7 +92,7 @@ function matrix(pairs, valueOf, label) {
     scale: { label, low: 0, high: 1 },
     read: (column, row) => `${names[column]}\n${names[row]}\n${label}: ${fixed(valueAt(column, row), 3)}`,
   });
-  const cut = everySite.length > MOST_SITES ? `The first ${MOST_SITES} sites; type a region for others. ` : "";
+  const cut = everySite.length > sites.length ? `The first ${sites.length} sites; type a region for others. ` : "";
   return element("div.stack.tight", plot, element("p.muted.small", `${cut}White pairs have no estimate.`));
 }
 

@@ -23,7 +23,13 @@ export function show(job, context) {
     ["Reads moved", count(output.moved), `of ${count(output.reads)} written`],
     readsFigure(job.summary),
   ]);
-  const list = regionTable(job, { field: "regions", columns, panel, nothing: "No region needed a look", signal: context.signal });
+  const list = regionTable(job, {
+    field: "regions",
+    columns,
+    panel,
+    nothing: "No region needed a look",
+    signal: context.signal,
+  });
   return [
     card(null, null, headline, downloads(job, wholeFormats(job))),
     beside(card("Regions", "A row shows the reads as they were before realignment.", list), panel),

@@ -3,8 +3,9 @@
 import { get, resultAddress } from "../api.js";
 import { element, newId } from "../dom.js";
 import { downloads, wholeFormats } from "../downloads.js";
-import { count, fixed, percent } from "../format.js";
+import { count, fixed, percent, plural } from "../format.js";
 import { chart } from "../plots/chart.js";
+import { COLOURS } from "../plots/frame.js";
 import { change } from "../site/alleles.js";
 import { column, numeric } from "../tables.js";
 import { button, card, empty, field, figures, outlet } from "../widgets.js";
@@ -19,7 +20,7 @@ export function show(job, context) {
   const panel = panelFor(job, context);
   const share = (part) => summary.positions > 0 && `${percent(part / summary.positions)} of positions`;
   const headline = figures([
-    ["Positions", count(summary.positions), `on ${count(summary.contig_count)} contig${summary.contig_count === 1 ? "" : "s"}`],
+    ["Positions", count(summary.positions), `on ${plural(summary.contig_count, "contig")}`],
     ["Mean score", fixed(summary.mean_score), "of covered bases, out of 90"],
     ["Unsupported", count(summary.unsupported), "score 0"],
     ["Correctable", count(summary.corrected), "the reads support another base"],
@@ -32,7 +33,14 @@ export function show(job, context) {
     numeric("Score if corrected", (row) => count(row.corrected_score)),
   ];
   const parameters = () => ({ table: "corrections" });
-  const list = regionTable(job, { field: "corrections", columns, parameters, panel, nothing: "The reads contradict no base", signal: context.signal });
+  const list = regionTable(job, {
+    field: "corrections",
+    columns,
+    parameters,
+    panel,
+    nothing: "The reads contradict no base",
+    signal: context.signal,
+  });
   return [
     card(null, null, headline, downloads(job, wholeFormats(job))),
     trackCard(job, panel, context.signal),
@@ -42,8 +50,16 @@ export function show(job, context) {
 
 function trackCard(job, panel, signal) {
   const plots = outlet(signal);
-  const suggestions = element("datalist", { id: newId() }, job.summary.contigs.map(({ contig }) => element("option", { value: contig })));
-  const input = element("input", { list: suggestions.id, placeholder: "contig, or contig:start-end", spellcheck: "false" });
+  const suggestions = element(
+    "datalist",
+    { id: newId() },
+    job.summary.contigs.map(({ contig }) => element("option", { value: contig })),
+  );
+  const input = element("input", {
+    list: suggestions.id,
+    placeholder: "contig, or contig:start-end",
+    spellcheck: "false",
+  });
   let contig = "";
 
   function open(region) {
@@ -61,8 +77,18 @@ function trackCard(job, panel, signal) {
     open(input.value.trim());
   };
   open("");
-  const controls = [field("Region", input, null, "grow"), element("button", "Show"), button("Whole contig", () => open(contig)), suggestions];
-  return card("Scores along the reference", "Click the plot to zoom in. Gaps have no reads.", element("form.toolbar", { onsubmit }, controls), plots);
+  const controls = [
+    field("Region", input, null, "grow"),
+    element("button", "Show"),
+    button("Whole contig", () => open(contig)),
+    suggestions,
+  ];
+  return card(
+    "Scores along the reference",
+    "Click the plot to zoom in, and at last to see the reads. Gaps have no reads.",
+    element("form.toolbar", { onsubmit }, controls),
+    plots,
+  );
 }
 
 function along({ contig, bins }, open, panel) {
@@ -78,8 +104,14 @@ function along({ contig, bins }, open, panel) {
     x: { label: `Position on ${contig} (bases)`, exact: true },
     y: SCORE,
     series: [
-      { name: "Mean in bin", points: points("mean_score") },
-      !isByBase && { type: "points", name: "Lowest in bin", points: points("lowest_score"), small: true },
+      !isByBase && {
+        type: "points",
+        name: "Lowest in bin",
+        points: points("lowest_score"),
+        colour: COLOURS[1],
+        small: true,
+      },
+      { name: isByBase ? "Score" : "Mean in bin", points: points("mean_score"), colour: COLOURS[0] },
     ],
     onselect,
   });

@@ -12,7 +12,12 @@ import { column, numeric, table } from "../tables.js";
 import { card, empty, field, figures, select } from "../widgets.js";
 import { beside, panelFor, positionColumn, regionTable } from "./shared.js";
 
-const STATISTICS = { segregating_sites: "Segregating sites", watterson_theta: "Watterson's θ per site", pi: "π per site", tajimas_d: "Tajima's D" };
+const STATISTICS = {
+  segregating_sites: "Segregating sites",
+  watterson_theta: "Watterson's θ per site",
+  pi: "π per site",
+  tajimas_d: "Tajima's D",
+};
 const range = (interval) => interval && `${number(interval[0])} to ${number(interval[1])}`;
 
 export async function show(job, context) {
@@ -21,7 +26,11 @@ export async function show(job, context) {
   const headline = figures([
     ["Samples", count(page.samples.length), plural(page.chromosomes, "chromosome")],
     ["Sites used", count(page.site_count)],
-    ...Object.entries(STATISTICS).map(([name, label]) => [label, number(page.statistics[name]), range(page.intervals?.statistics[name])]),
+    ...Object.entries(STATISTICS).map(([name, label]) => [
+      label,
+      number(page.statistics[name]),
+      range(page.intervals?.statistics[name]),
+    ]),
   ]);
   const panel = panelFor(job, context);
   const columns = () => [
@@ -32,7 +41,13 @@ export async function show(job, context) {
     numeric("P(variant)", (site) => number(site.probability_variant)),
     numeric("Samples", (site) => count(site.samples_with_data), { hint: "Those with data" }),
   ];
-  const sites = regionTable(job, { field: "sites", columns, panel, nothing: "No sites are listed", signal: context.signal });
+  const sites = regionTable(job, {
+    field: "sites",
+    columns,
+    panel,
+    nothing: "No sites are listed",
+    signal: context.signal,
+  });
   return [
     card(null, null, headline, downloads(job, wholeFormats(job))),
     element("div.plots", spectrumCard(job, page, groups), page.joint_spectra.length > 0 && jointCard(job, page)),
@@ -46,7 +61,14 @@ function switching(title, subtitle, label, items, nameOf, draw) {
   const content = element("div.stack");
   const choose = (at) => fill(content, draw(items[at], Number(at)));
   choose(0);
-  const chooser = field(label, select(items.map((item, at) => [at, nameOf(item)]), 0, choose));
+  const chooser = field(
+    label,
+    select(
+      items.map((item, at) => [at, nameOf(item)]),
+      0,
+      choose,
+    ),
+  );
   return card(title, subtitle, items.length > 1 && element("div.toolbar", chooser), content);
 }
 
@@ -62,15 +84,30 @@ function spectrumCard(job, page, groups) {
       height: page.joint_spectra.length ? 440 : 320,
       series: [
         { type: "bars", name: "Estimate", points: points(group.spectrum) },
-        intervals && { type: "intervals", name: `${percent(page.bootstrap.confidence)} interval`, colour: NEUTRAL, points: points(intervals.lower, intervals.upper) },
+        intervals && {
+          type: "intervals",
+          name: `${percent(page.bootstrap.confidence)} interval`,
+          colour: NEUTRAL,
+          points: points(intervals.lower, intervals.upper),
+        },
         { name: "Neutral expectation", colour: COLOURS[1], points: points(group.neutral_expectation) },
       ],
     });
     const parameters = { population: at ? group.name : "all" };
-    return [plot, groups.length > 1 && downloads(job, ["dadi", "sfs"], { label: "Download this spectrum", parameters })];
+    return [
+      plot,
+      groups.length > 1 && downloads(job, ["dadi", "sfs"], { label: "Download this spectrum", parameters }),
+    ];
   };
   const advice = page.bootstrap ? "" : " Rerun with bootstrap replicates for intervals.";
-  return switching("Allele frequency spectrum", `Sites that vary among the samples.${advice}`, "Population", groups, (group) => group.name, draw);
+  return switching(
+    "Allele frequency spectrum",
+    `Sites that vary among the samples.${advice}`,
+    "Population",
+    groups,
+    (group) => group.name,
+    draw,
+  );
 }
 
 function jointCard(job, page) {
@@ -78,7 +115,10 @@ function jointCard(job, page) {
     // The two fixed corners would drown the rest.
     const isFixed = (column, row) => (!column && !row) || (column === chromosomes[0] && row === chromosomes[1]);
     const valueAt = (column, row) => (isFixed(column, row) || !spectrum[column][row] ? null : spectrum[column][row]);
-    const high = spectrum.reduce((most, values, column) => Math.max(most, ...values.map((_, row) => valueAt(column, row) ?? 0)), 0);
+    const high = spectrum.reduce(
+      (most, values, column) => Math.max(most, ...values.map((_, row) => valueAt(column, row) ?? 0)),
+      0,
+    );
     if (!high) return empty("No site varies in these populations");
     const plot = heatmap({
       x: { label: `${words(page.counted_allele)} copies in ${first}` },
@@ -89,15 +129,35 @@ function jointCard(job, page) {
       scale: { label: "Expected sites (log scale)", low: high / 1000, high, log: true },
       read: (column, row) => `${first}: ${column}\n${second}: ${row}\nSites: ${number(spectrum[column][row])}`,
     });
-    const links = downloads(job, ["dadi", "sfs"], { label: "Download this spectrum", parameters: { population: first, versus: second } });
-    return [plot, element("div.row.apart", links, element("p", "Hudson's Fst ", element("strong", number(fst)), interval && ` (${range(interval)})`))];
+    const links = downloads(job, ["dadi", "sfs"], {
+      label: "Download this spectrum",
+      parameters: { population: first, versus: second },
+    });
+    return [
+      plot,
+      element(
+        "div.row.apart",
+        links,
+        element("p", "Hudson's Fst ", element("strong", number(fst)), interval && ` (${range(interval)})`),
+      ),
+    ];
   };
   const subtitle = "Sites by their counts in two populations, without the fixed ones.";
-  return switching("Joint spectrum", subtitle, "Pair", page.joint_spectra, (joint) => joint.populations.join(" and "), draw);
+  return switching(
+    "Joint spectrum",
+    subtitle,
+    "Pair",
+    page.joint_spectra,
+    (joint) => joint.populations.join(" and "),
+    draw,
+  );
 }
 
 function populations(groups) {
-  const statistic = (name) => (group) => [number(group.statistics[name]), element("p.muted.small", range(group.intervals?.statistics[name]))];
+  const statistic = (name) => (group) => [
+    number(group.statistics[name]),
+    element("p.muted.small", range(group.intervals?.statistics[name])),
+  ];
   const columns = [
     column("Population", (group) => group.name),
     numeric("Samples", (group) => count(group.samples.length)),

@@ -6,11 +6,17 @@ const LONGEST_SHOWN = 7;
 
 export function bases(text) {
   const shown = text.length > LONGEST_SHOWN ? text.slice(0, LONGEST_SHOWN - 2) : text;
-  const letters = [...shown].map((letter) => element("span", { class: /[ACGT]/.test(letter) && `base-${letter}` }, letter));
+  const letters = [...shown].map((letter) =>
+    element("span", { class: /[ACGT]/.test(letter) && `base-${letter}` }, letter),
+  );
   return element("span.mono", { title: shown !== text && text }, letters, shown !== text && "…");
 }
 
-export const change = (ref, alt) => [bases(ref), " → ", alt.length ? alt.map((allele, at) => [at > 0 && ", ", bases(allele)]) : "."];
+export const change = (ref, alt) => [
+  bases(ref),
+  " → ",
+  alt.length ? alt.map((allele, at) => [at > 0 && ", ", bases(allele)]) : ".",
+];
 
 /** One of missing, reference, mixed and alternate. */
 export function zygosity(GT) {

@@ -3,7 +3,7 @@
 import { Problem, address, loadForms, locate, post } from "../api.js";
 import { element, fill } from "../dom.js";
 import { known } from "../files.js";
-import { place, some } from "../format.js";
+import { place, some, sum } from "../format.js";
 import { card, empty, failure, field, notice, outlet, select, warnings } from "../widgets.js";
 import { explanation, rankedSamples, verdict } from "./explanation.js";
 import { readsView } from "./reads.js";
@@ -19,17 +19,29 @@ async function explainRequest({ kind, request }, position) {
   return { ...Object.fromEntries(names.map((name) => [name, request[name]])), kind: "explain", regions: [position] };
 }
 
-function tracksFor(request, samples) {
+function tracksFor(request, samples, site) {
   const files = request.alignments.map((id) => known.get(id));
   const holding = (sample) => files.filter((file) => file.details.samples.includes(sample));
-  const shown = files.length <= MOST_TRACKS ? files : [...new Set([...samples.flatMap(holding), ...files])].slice(0, MOST_TRACKS);
-  return shown.map((file) => ({ id: file.id, label: some(file.details.samples) }));
+  const shown =
+    files.length <= MOST_TRACKS ? files : [...new Set([...samples.flatMap(holding), ...files])].slice(0, MOST_TRACKS);
+  const depthOf = (file) => site && sum(file.details.samples.map((name) => site.samples[name]?.depth ?? 0));
+  return shown.map((file) => ({
+    id: file.id,
+    label: some(file.details.samples),
+    depth: depthOf(file),
+    hasDuplicates: request.keep_duplicates,
+  }));
 }
 
 /** `open(position)` shows a position, and puts it in the address. `storedSite(position)` may save asking again. */
 export function sitePanel(job, { signal, parameters }, storedSite) {
   const { request } = job;
-  const input = element("input", { placeholder: "contig:position", spellcheck: "false", autocomplete: "off", required: true });
+  const input = element("input", {
+    placeholder: "contig:position",
+    spellcheck: "false",
+    autocomplete: "off",
+    required: true,
+  });
   const position = field("Position", input, null, "grow");
   const body = outlet(signal);
   fill(body, empty("No position chosen", "Pick a row, or type any position."));
@@ -38,7 +50,12 @@ export function sitePanel(job, { signal, parameters }, storedSite) {
     const inputs = [request.reference, request.pileup_file, request.alignments].flat().filter(Boolean);
     const isIntact = inputs.every((id) => known.get(id)?.status === "ready");
     const stored = storedSite?.(text);
-    if (!isIntact && !stored) return notice("warning", "Input is gone", "A file of this job was deleted or changed, so its reads cannot be shown.");
+    if (!isIntact && !stored)
+      return notice(
+        "warning",
+        "Input is gone",
+        "A file of this job was deleted or changed, so its reads cannot be shown.",
+      );
     const [spot] = isIntact && request.reference ? await locate(request.reference, [text], signal) : [];
     if (spot?.error || spot?.start < spot?.end) {
       position.setError(spot.error ?? `Give one position, such as ${place(spot.contig, spot.start)}.`);
@@ -68,7 +85,12 @@ export function sitePanel(job, { signal, parameters }, storedSite) {
     event.preventDefault();
     open(input.value.trim(), { scroll: false });
   };
-  const node = card("Reads and reasons", null, element("form.toolbar.top", { onsubmit }, position, element("button", "Show")), body);
+  const node = card(
+    "Reads and reasons",
+    null,
+    element("form.toolbar.top", { onsubmit }, position, element("button", "Show")),
+    body,
+  );
   node.classList.add("site");
   if (parameters.get("at")) open(parameters.get("at"), { scroll: false });
   return Object.assign(node, { open, isAt: (text) => input.value === text });
@@ -79,11 +101,14 @@ function siteView(job, page, spot, signal) {
   if (!site) return empty("No data here", "The input has nothing at this position.");
   const ranked = rankedSamples(site, page.samples);
   const [reads, opinions] = [element("div.stack"), element("div.stack")];
+  // A deletion's record starts on the base before it.
+  const isDeletion = site.variants.some(({ position, type }) => position === site.position && type === "deletion");
+  if (spot && isDeletion) spot.sortAt = site.position + 1;
   let drawing, drawn;
 
   function showSample(sample) {
     fill(opinions, explanation(site, sample, page.model));
-    const tracks = spot && tracksFor(job.request, [sample, ...ranked]);
+    const tracks = spot && tracksFor(job.request, [sample, ...ranked], site);
     if (!tracks || JSON.stringify(tracks) === drawn) return;
     drawing?.abort();
     [drawing, drawn] = [new AbortController(), JSON.stringify(tracks)];
@@ -91,8 +116,26 @@ function siteView(job, page, spot, signal) {
   }
 
   showSample(ranked[0]);
-  const chooser = page.samples.length > 1 && field("Sample", select(page.samples.map((name) => [name, name]), ranked[0], showSample));
+  const chooser =
+    page.samples.length > 1 &&
+    field(
+      "Sample",
+      select(
+        page.samples.map((name) => [name, name]),
+        ranked[0],
+        showSample,
+      ),
+    );
   const isFresh = ({ code }) => !job.warnings.some((warning) => warning.code === code);
-  const caveat = !["call", "explain"].includes(job.kind) && element("p.muted.small", "As variant calling with its default options sees it.");
-  return [verdict(site), caveat, warnings((page.warnings ?? []).filter(isFresh)), reads, chooser && element("div.toolbar", chooser), opinions];
+  const caveat =
+    !["call", "explain"].includes(job.kind) &&
+    element("p.muted.small", "As variant calling with its default options sees it.");
+  return [
+    verdict(site),
+    caveat,
+    warnings((page.warnings ?? []).filter(isFresh)),
+    reads,
+    chooser && element("div.toolbar", chooser),
+    opinions,
+  ];
 }

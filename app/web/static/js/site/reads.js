@@ -10,11 +10,13 @@ import { button, facts, failure, loading } from "../widgets.js";
 
 const CONTIG = "contig";
 const WIDEST = 5000; // bases
+const COVERAGE_HEIGHT = 32;
+const USUAL_DEPTH = 30;
 const PIXELS_PER_BASE = 10;
 
 const escaped = (text) => text.replace(/[^\w .,-]/gu, (letter) => `&#${letter.codePointAt(0)};`);
 
-/** `spot` is what `locate` gave, and `tracks` are {id, label}. The view ends with `signal`. */
+/** `spot` is what `locate` gave, perhaps with a position to `sortAt`; `tracks` are {id, label, depth, hasDuplicates}. The view ends with `signal`. */
 export function readsView(reference, spot, tracks, signal) {
   const [host, details] = [element("div.reads", { hidden: true }), element("div.stack.tight.small")];
   const message = element("div.stack", loading("Loading the reads…"));
@@ -25,7 +27,8 @@ export function readsView(reference, spot, tracks, signal) {
     const shift = Math.min(Math.max((direction * (end - start)) / 2, -start), spot.length - end);
     browser.search(`${CONTIG}:${Math.round(start + shift) + 1}-${Math.round(end + shift)}`);
   };
-  const tool = (text, label, act) => button(text, () => browser && act(), { class: "compact", "aria-label": label, title: label });
+  const tool = (text, label, act) =>
+    button(text, () => browser && act(), { class: "compact", "aria-label": label, title: label });
   const tools = element(
     "div.row",
     tool("←", "Move left", () => pan(-1)),
@@ -40,9 +43,14 @@ export function readsView(reference, spot, tracks, signal) {
     extent.textContent = `${place(spot.contig, Math.floor(start) + 1)}–${Math.ceil(end).toLocaleString("en-US")}`;
   };
   const showDetails = (_, entries) => {
-    const rows = (entries ?? []).filter((entry) => entry.name).map(({ name, value }) => [name, plain(name, value, spot)]);
+    const rows = (entries ?? [])
+      .filter((entry) => entry.name)
+      .map(({ name, value }) => [name, plain(name, value, spot)]);
     const close = button("Close", () => fill(details), { class: "compact" });
-    fill(details, rows.length > 0 && [element("div.row.apart", element("h3", "Under the pointer"), close), facts(rows)]);
+    fill(
+      details,
+      rows.length > 0 && [element("div.row.apart", element("h3", "Under the pointer"), close), facts(rows)],
+    );
     return false;
   };
 
@@ -78,22 +86,30 @@ function plain(name, value, spot) {
 function configuration(base, urls, spot, tracks, width) {
   const headers = authorization();
   const reach = Math.max(15, Math.round(width / PIXELS_PER_BASE / 2));
-  const track = ({ label }, at) => ({
+  const deepest = Math.max(...tracks.map(({ depth = USUAL_DEPTH }) => depth));
+  const height = Math.min(tracks.length > 1 ? 160 : 340, 100 + 10 * deepest);
+  const track = ({ label, depth = USUAL_DEPTH, hasDuplicates }, at) => ({
     type: "alignment",
     sourceType: "htsget",
     format: "bam",
     url: urls[at],
     headers,
     name: escaped(label),
-    height: tracks.length > 1 ? 150 : 320,
-    coverageTrackHeight: 32,
-    alignmentRowHeight: tracks.length > 1 ? 6 : 9,
+    height,
+    coverageTrackHeight: COVERAGE_HEIGHT,
+    // Reads that differ are sorted to the top, so a heterozygote looks homozygous unless all rows fit.
+    alignmentRowHeight: Math.min(Math.max(Math.floor((height - COVERAGE_HEIGHT - 8) / depth), 2), 10),
     visibilityWindow: WIDEST,
-    showSoftClips: false,
-    sort: { chr: CONTIG, position: spot.start, option: "BASE", direction: "ASC" },
+    filter: { duplicate: !hasDuplicates },
+    sort: { chr: CONTIG, position: spot.sortAt ?? spot.start, option: "BASE", direction: "ASC" },
   });
   return {
-    reference: { fastaURL: `${base}/letters`, indexURL: `${base}/contigs/${spot.number}/index`, headers, wholeGenomeView: false },
+    reference: {
+      fastaURL: `${base}/letters`,
+      indexURL: `${base}/contigs/${spot.number}/index`,
+      headers,
+      wholeGenomeView: false,
+    },
     locus: `${CONTIG}:${Math.max(1, spot.start - reach)}-${Math.min(spot.length, spot.start + reach)}`,
     roi: [{ color: "rgba(15, 102, 116, 0.13)", features: [{ chr: CONTIG, start: spot.start - 1, end: spot.start }] }],
     tracks: tracks.map(track),
