@@ -103,7 +103,7 @@ class QueryProcess:
         return read_submission(body, self.settings)
 
     def _excerpt(self, file: StoredFile, reference: StoredFile, contig: int, start: int, end: int) -> bytes:
-        self._used.update((file.id, reference.id))
+        self._wear.note((file.id, reference.id))
         return excerpt(file, reference, contig, start, end)
 
     def _query(self, project: str, body: bytes, parameters: Mapping[str, str]) -> Answer | Unfinished:
