@@ -11,7 +11,7 @@ const usable = (kinds) => [...known.values()].filter((file) => file.status === "
 const isAmbiguous = (file, files) => files.some((other) => other !== file && other.name === file.name);
 const nameAmong = (file, files) => (isAmbiguous(file, files) ? `${file.name} (${moment(file.created)})` : file.name);
 
-/** `choices()` gives [id, text] rows. A choice that has since been deleted stays visible, so that none is lost unseen. */
+/** `choices()` gives [id, text] rows. A choice that has since been deleted stays visible. */
 export function idPicker(label, help, name, holder, choices, onchange) {
   const control = select([], null, (value) => {
     holder[name] = value;

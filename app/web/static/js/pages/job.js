@@ -31,12 +31,7 @@ export async function jobPage(id, parameters, signal) {
   const handlers = { ondeleted: () => (location.hash = "#/jobs"), onerror: (error) => fill(message, failure(error)) };
 
   function show() {
-    const took = job.started && `took ${duration(job.started, job.finished)}`;
-    const subtitle = [
-      statusBadge(job.status),
-      " ",
-      [inputsOf(job), moment(job.created), took].filter(Boolean).join(" · "),
-    ];
+    const subtitle = [statusBadge(job.status), " ", `${inputsOf(job)} · ${moment(job.created)}`];
     refill(top, heading(jobTitle(job), subtitle, jobActions(job, handlers)));
     fill(body, isActive(job) ? progress(job) : [warnings(job.warnings), outcome(job, parameters, signal), record(job)]);
   }
@@ -91,6 +86,7 @@ function record(job) {
   const { inputs = [], versions = {} } = job.provenance ?? {};
   const rows = [
     ["Job", element("code", job.id)],
+    ...(job.started ? [["Ran for", duration(job.started, job.finished)]] : []),
     ...inputs.map((input) => [
       input.name ?? input.id,
       element("code", input.sha256 ? `SHA-256 ${input.sha256}` : input.kind),

@@ -34,7 +34,7 @@ function tickText(value, isExact) {
   return size >= 1e12 ? number(value) : number(value / unit, 5) + suffix;
 }
 
-/** An axis is {label, low, high} with, if wanted: log, whole, exact (no k or M), names (of 0, 1, ...) or text(value). */
+/** An axis is {label, low, high}, and perhaps log, whole, exact (no k or M), names (of 0, 1, ...) or text(value). */
 function ticksOf(axis, room) {
   const { low, high, log, whole, exact, names, text } = axis;
   if (names) return names.map((name, at) => [at, name]);

@@ -16,7 +16,10 @@ const PIXELS_PER_BASE = 10;
 
 const escaped = (text) => text.replace(/[^\w .,-]/gu, (letter) => `&#${letter.codePointAt(0)};`);
 
-/** `spot` is what `locate` gave, perhaps with a position to `sortAt`; `tracks` are {id, label, depth, hasDuplicates}. The view ends with `signal`. */
+/**
+ * `spot` is what `locate` gave, perhaps with a position to `sortAt`; `tracks` are {id, label, depth, hasDuplicates}.
+ * The view ends with `signal`.
+ */
 export function readsView(reference, spot, tracks, signal) {
   const [host, details] = [element("div.reads", { hidden: true }), element("div.stack.tight.small")];
   const message = element("div.stack", loading("Loading the reads…"));
@@ -87,8 +90,8 @@ function configuration(base, urls, spot, tracks, width) {
   const headers = authorization();
   const reach = Math.max(15, Math.round(width / PIXELS_PER_BASE / 2));
   const deepest = Math.max(...tracks.map(({ depth = USUAL_DEPTH }) => depth));
-  const height = Math.min(tracks.length > 1 ? 160 : 340, 100 + 10 * deepest);
-  const track = ({ label, depth = USUAL_DEPTH, hasDuplicates }, at) => ({
+  const height = Math.min(tracks.length > 1 ? 200 : 340, 100 + 10 * deepest);
+  const track = ({ label, hasDuplicates }, at) => ({
     type: "alignment",
     sourceType: "htsget",
     format: "bam",
@@ -98,7 +101,7 @@ function configuration(base, urls, spot, tracks, width) {
     height,
     coverageTrackHeight: COVERAGE_HEIGHT,
     // Reads that differ are sorted to the top, so a heterozygote looks homozygous unless all rows fit.
-    alignmentRowHeight: Math.min(Math.max(Math.floor((height - COVERAGE_HEIGHT - 8) / depth), 2), 10),
+    alignmentRowHeight: Math.min(Math.max(Math.floor((height - COVERAGE_HEIGHT - 8) / (deepest || 1)), 2), 10),
     visibilityWindow: WIDEST,
     filter: { duplicate: !hasDuplicates },
     sort: { chr: CONTIG, position: spot.sortAt ?? spot.start, option: "BASE", direction: "ASC" },
