@@ -100,8 +100,8 @@ function configuration(base, urls, spot, tracks, width) {
     name: escaped(label),
     height,
     coverageTrackHeight: COVERAGE_HEIGHT,
-    // Reads that differ are sorted to the top, so a heterozygote looks homozygous unless all rows fit.
-    alignmentRowHeight: Math.min(Math.max(Math.floor((height - COVERAGE_HEIGHT - 8) / (deepest || 1)), 2), 10),
+    // Reads that differ are sorted to the top, so a heterozygote looks homozygous unless most rows fit.
+    alignmentRowHeight: Math.min(Math.max(Math.ceil((height - COVERAGE_HEIGHT - 8) / (deepest || 1)), 2), 10),
     visibilityWindow: WIDEST,
     filter: { duplicate: !hasDuplicates },
     sort: { chr: CONTIG, position: spot.sortAt ?? spot.start, option: "BASE", direction: "ASC" },
