@@ -43,6 +43,14 @@ def test_the_counts_that_are_cut_off_are_negligible_and_the_rest_exact():
         assert counts.padded()[:, slot] == approx(whole, rel=1e-9, abs=NEGLIGIBLE)
 
 
+def test_hundreds_of_mixed_ploidy_equal_the_whole_recursion():
+    generator = np.random.default_rng(0)
+    sites, ploidies = as_sites([[generator.random(ploidy + 1) for ploidy in [1, 2, 2, 4] * 50]])
+    whole, log_scales = allele_count.count_likelihoods(np.exp(sites.logs[:, 0]), ploidies[None])
+    counts = count_likelihoods(sites, everyone(ploidies))
+    assert counts.padded()[:, 0] == approx(whole, rel=1e-9) and counts.log_scales[0] == approx(log_scales)
+
+
 def test_thousands_of_samples_sorted_by_population_do_not_underflow():
     # Half have one reference read each, and half are certainly homozygous for the other allele.
     size = 3000

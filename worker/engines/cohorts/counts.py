@@ -22,6 +22,7 @@ from worker.engines.kernel import inline, loop
 
 NEGLIGIBLE = 1e-10  # of a site's highest likelihood
 _RESCALE_EVERY = 8  # diploids, which cannot take the highest value from 1 to near the smallest double
+_LOG_MOST_WAYS = log(1e100)
 _NEAR_UNDERFLOW = 1e-280  # arithmetic on subnormal numbers is slow
 
 
@@ -105,7 +106,11 @@ def _describe_sample(samples: _Samples, member: int, ploidy: int) -> None:
         value = samples.logs[member, copies]
         samples.linear[member, copies] = 1.0 if value == highest else exp(value - highest)
     samples.highest[member] = highest
-    samples.decay[member] = exp(rate) if rate < 0 else 1.0
+    if rate >= 0:
+        samples.decay[member] = 1.0
+    else:
+        one_copy = rate == samples.logs[member, 1] - highest
+        samples.decay[member] = samples.linear[member, 1] if one_copy else exp(rate)
 
 
 @inline
@@ -120,7 +125,12 @@ def _useful_length(samples: _Samples, group: Group, chromosomes: int) -> int:
 
 @inline
 def _recurse(samples: _Samples, group: Group, binomials: Floats, values: Floats, length: int) -> float:
-    """Fill the first `length` values, and return the log of their scale."""
+    """Fill the first `length` values, and return the log of their scale.
+
+    z_k = C(M, k) y_k is a plain product of polynomials, and is worked with where doubles have room for it.
+    """
+    chromosomes = len(values) - 1
+    plain = min(length * log(chromosomes), chromosomes * log(2)) < _LOG_MOST_WAYS
     for count in range(length):
         values[count] = 0
     values[0], seen, log_scale = 1.0, 0, 0.0
@@ -128,19 +138,37 @@ def _recurse(samples: _Samples, group: Group, binomials: Floats, values: Floats,
         ploidy, linear = group.ploidies[member], samples.linear[member]
         seen += ploidy
         last, share = min(seen, length - 1), 1 / binomials[seen, ploidy]
-        if ploidy == 2:
+        if ploidy == 2 and plain:
+            _multiply_diploid(values, last, linear)
+        elif ploidy == 2:
             _add_diploid(values, last, seen, linear, share)
         else:
             for count in range(last, -1, -1):
                 total = 0.0
                 for copies in range(min(ploidy, count) + 1):
                     ways = binomials[count, copies] * binomials[seen - count, ploidy - copies]
-                    total += values[count - copies] * linear[copies] * ways
-                values[count] = total * share
+                    total += (
+                        values[count - copies] * linear[copies] * (binomials[ploidy, copies] if plain else ways * share)
+                    )
+                values[count] = total
         log_scale += samples.highest[member]
-        if ploidy > 2 or (len(group.members) - 1 - member) % _RESCALE_EVERY == 0:
+        if ploidy > 2 or (member + 1) % _RESCALE_EVERY == 0:
             log_scale += _rescale(values, last)
-    return log_scale
+    share = 1.0
+    for count in range(1, length if plain else 0):
+        share *= count / (chromosomes - count + 1)
+        values[count] *= share
+    return log_scale + _rescale(values, length - 1)
+
+
+@inline
+def _multiply_diploid(values: Floats, last: int, linear: Floats) -> None:
+    none, one, two = linear[0], 2 * linear[1], linear[2]
+    below = two_below = 0.0
+    for count in range(np.uint64(last + 1)):
+        here = values[count]
+        values[count] = none * here + one * below + two * two_below
+        two_below, below = below, here
 
 
 @inline

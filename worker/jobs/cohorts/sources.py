@@ -6,9 +6,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from worker.engines.arrays import Bytes, Flags, Floats, Int8s, Ints
-from worker.engines.bases import UNKNOWN, T
-from worker.engines.cohorts.polyploids import polyploid_logs
+from worker.engines.bases import UNKNOWN
+from worker.engines.cohorts.dosages import polyploid_logs
+from worker.engines.cohorts.read_sums import ReadSums, sum_reads
 from worker.engines.cohorts.sites import other_bases, pair_up
+from worker.engines.coverage import covered_batches
+from worker.engines.misalignment import MARGIN, apply_baq
 from worker.formats.contig_names import some_names
 from worker.formats.likelihood_tables.reading import CountBatch, open_table
 from worker.jobs.evidence import open_evidence
@@ -58,21 +61,40 @@ class ReadSource:
         return found
 
     def batches(self, shard: Json, ploidies: Int8s) -> Iterator[Batch]:
+        request = self.task.request
+        summable = request.model == "gatk" and request.mapping_quality_mode != "product" and ploidies.max() <= 2
+        parts = self._summed if summable and request.alignments else self._modelled
+        for positions, reference, logs, depths in parts(shard, ploidies):
+            yield Batch(
+                positions, reference, other_bases(reference), logs, depths, depths > 0, np.zeros(len(logs), bool)
+            )
+
+    def _summed(self, shard: Json, ploidies: Int8s) -> Iterator[ReadSums]:
+        request = self.task.request
+        assert isinstance(self.evidence, AlignedEvidence)
+        for window in self.evidence.windows(shard, MARGIN if request.baq == "auto" else 0, skip_empty=True):
+            if batches := covered_batches(window):
+                rules = (
+                    apply_baq(window, request.baq),
+                    ploidies,
+                    request.min_base_quality,
+                    request.mapping_quality_mode,
+                )
+                yield from (sum_reads(window, positions, *rules) for positions in batches)
+
+    def _modelled(self, shard: Json, ploidies: Int8s) -> Iterator[ReadSums]:
         model = load_model(self.task)
         for columns in model_columns(self.task, self.evidence, shard):
-            depths = np.diff(columns.offsets).reshape(-1, columns.sample_count)
-            first, seconds = np.minimum(columns.reference, T), other_bases(np.minimum(columns.reference, T))
+            count, seconds = len(columns.positions), other_bases(columns.reference)
             if ploidies.max() <= 2:
-                logs = pair_up(model.likelihoods(columns), first, ploidies)
+                logs = pair_up(model.likelihoods(columns), columns.reference, ploidies)
             elif model.name == "gatk":
                 logs = polyploid_logs(columns, seconds, ploidies, model.mapping_quality_mode)
             else:
-                dosages = model.dosage_likelihoods(columns, np.tile(ploidies, (len(first), 1)))
-                logs = np.ascontiguousarray(dosages[np.arange(len(first))[:, None], :, seconds])
+                dosages = model.dosage_likelihoods(columns, np.tile(ploidies, (count, 1)))
+                logs = np.ascontiguousarray(dosages[np.arange(count)[:, None], :, seconds])
             self._sampled += model.sampled_cells(columns)
-            yield Batch(
-                columns.positions, columns.reference, seconds, logs, depths, depths > 0, np.zeros_like(first, bool)
-            )
+            yield ReadSums(columns.positions, columns.reference, logs, np.diff(columns.offsets).reshape(count, -1))
 
     def report(self) -> Json:
         return self.evidence.report() | {"sampled_columns": self._sampled}

@@ -26,6 +26,7 @@ KIND = Kind(
     examples=[
         _DEMO | {"populations": {"parents": ["mother", "father"], "children": ["child"]}, "bootstrap": 20},
         _DEMO | {"regions": ["chr1:1-2000"], "sample_ploidy": {"child": 4}, "folded": True},
+        _DEMO | {"regions": ["chr1:1-2000"], "mapping_quality_mode": "product", "report_sites": "none"},
     ],
     view_options=VIEW_OPTIONS,
 )

@@ -19,7 +19,6 @@ from worker.specs.spectrum import SpectrumRequest
 MOST_JOINT_CELLS = 250_000  # over all joint spectra; also in one site's joint posterior
 MOST_BOOTSTRAP_CELLS, MOST_QUERY_BOOTSTRAP_CELLS = 10_000_000, 100_000
 MOST_POPULATION_MODEL_CHROMOSOMES = 2500
-_FOUR_BASE_MODELS = ("gatk", "soapsnp")
 
 
 def plan(task: Task[SpectrumRequest]) -> Plan:
@@ -27,13 +26,7 @@ def plan(task: Task[SpectrumRequest]) -> Plan:
     planned, layout = plan_cohort(task)
     requested_start(request, layout, layout.groups[0].chromosomes)
     _check_size(task, layout)
-    warnings = []
-    if request.model not in _FOUR_BASE_MODELS and not request.likelihoods_file:
-        detail = (
-            f"The {request.model} model gives each wrong base the whole error rate, so at low depth it takes many "
-            "rare alleles for errors, and theta comes out too low. The default, gatk, does not."
-        )
-        warnings.append(Notice(code="model_misses_rare_alleles", detail=detail))
+    warnings = [] if request.likelihoods_file else _model_warnings(request)
     if request.ancestral and planned.shards:
         contigs = np.unique(np.concatenate([layout.genome.split(shard_spans(shard))[0] for shard in planned.shards]))
         warnings += Ancestor(task.inputs.file(request.ancestral), layout.genome).check(contigs)
@@ -75,3 +68,16 @@ def _check_size(task: Task[SpectrumRequest], layout: Layout) -> None:
         if size > limit:
             detail = f"With {field} there would be {size:,} {what}; the limit is {limit:,}. {cure}."
             raise Problem("spectrum_too_large", detail, field=field)
+
+
+def _model_warnings(request: SpectrumRequest) -> list[Notice]:
+    if request.model not in ("gatk", "soapsnp"):
+        cause, cure = f"The {request.model} model gives each wrong base the whole error rate", "Use gatk"
+    elif request.recalibrate and not request.known_sites:
+        cause, cure = "Recalibration without known_sites learns the variants as errors", "Use gatk, or known_sites"
+    elif request.baq == "full" and request.alignments:
+        cause, cure = "Full BAQ lowers the quality of true mismatches too", "Use auto"
+    else:
+        return []
+    detail = f"{cause}, so at low depth many rare alleles are missed, and theta comes out too low. {cure}."
+    return [Notice(code="model_misses_rare_alleles", detail=detail)]

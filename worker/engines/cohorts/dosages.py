@@ -24,12 +24,12 @@ def polyploid_logs(columns: Columns, seconds: Bytes, ploidies: Int8s, mapping_qu
     elif mapping_quality_mode == "product":
         qualities = np.where(np.minimum(qualities, mapping) > 0, qualities + mapping, 0)
     logs = np.zeros((*seconds.shape, len(ploidies), int(ploidies.max()) + 1))
-    _add_bases(columns, qualities, seconds, ploidies, _terms(int(ploidies.max())), logs)
+    _add_bases(columns, qualities, seconds, ploidies, base_terms(int(ploidies.max())), logs)
     return logs
 
 
 @lru_cache(maxsize=2)
-def _terms(highest_ploidy: int) -> Floats:
+def base_terms(highest_ploidy: int) -> Floats:
     """[ploidy, quality, copies of the base that is seen]: ln P(base). Quality 0 says nothing."""
     errors, copies = np.minimum(10 ** (-SUMMED_QUALITIES / 10), 3 / 4)[:, None], np.arange(highest_ploidy + 1)
     shares = np.minimum(copies / np.maximum(copies, 1)[:, None, None], 1)
