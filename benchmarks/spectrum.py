@@ -131,10 +131,11 @@ def speed(service: Service, runs: int) -> None:
     rows = []
     for reference, bams in ((CEU / "ref.fa.gz", sorted(CEU.glob("bams/*.bam"))), repeated_cohort(10)):
         files = harness.upload_set(service, reference, *bams)
+        # Repeated sites are on both sides of every split, so the held-out rule would never stop their fit.
         with harness.peak_memory(service) as peak:
-            summary = service.run({"kind": "spectrum", **files}, _FOREVER)["summary"]
-        rows.append([f"{summary['sites']['used']:,}", summary["converged"], peak.megabytes, peak.role])
-    harness.print_table(("Sites", "Converged", "Peak MB in any process", "Process"), rows)
+            summary = service.run({"kind": "spectrum", **files, "max_iterations": 50}, _FOREVER)["summary"]
+        rows.append([f"{summary['sites']['used']:,}", peak.megabytes, peak.role])
+    harness.print_table(("Sites", "Peak MB in any process", "Process"), rows)
 
 
 def main() -> None:
