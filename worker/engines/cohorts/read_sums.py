@@ -66,7 +66,7 @@ def _sum_reads(window: Window, adjustments: Adjustments, rules: _Rules, work: _W
                 while last < len(positions) and positions[last] < read.end:
                     last += 1
                 for side in range(2 if read.partner >= 0 else 1):
-                    chosen = np.int64(read.partner) if side else number
+                    chosen = int(read.partner) if side else number
                     _lay_read(window, chosen, adjustments, found, first, last, work.bases[side], work.qualities[side])
                 cap = max(read.mapping_quality, 1) if rules.caps_by_mapping_quality else MAX_QUALITY
                 _add_read(first, last, read.speaks_for_pair, cap, rules, work)
@@ -111,7 +111,7 @@ def _lay_read(
 def _add_read(first: int, last: int, speaks: bool, cap: int, rules: _Rules, work: _Work) -> None:
     """Where the partner has a base too, only one of the two counts, as in `gather_columns`."""
     for site in range(np.uint64(first), np.uint64(last)):
-        base, other, quality = work.bases[0, site], work.bases[1, site], np.int64(work.qualities[0, site])
+        base, other, quality = work.bases[0, site], work.bases[1, site], int(work.qualities[0, site])
         work.bases[0, site] = work.bases[1, site] = UNKNOWN
         counts = base < UNKNOWN
         if other < UNKNOWN:

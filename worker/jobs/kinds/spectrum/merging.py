@@ -28,7 +28,7 @@ from worker.specs.errors import Notice, Problem
 from worker.specs.spectrum import SpectrumRequest
 
 _FEWEST_BLOCKS = 20
-_TOLERATED_POOLING_ERROR = 0.5  # of the variable sites; on real cohorts the bound is some 50 times the error
+_TOLERATED_POOLING_ERROR = 0.5  # of the variable sites; on real cohorts the bound is 30 to 50 times the error
 _SUMMARISED = ("name", "populations", "chromosomes", "converged", "stopped_by", "iterations", "statistics", "fst")
 
 
