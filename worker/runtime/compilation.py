@@ -108,7 +108,7 @@ def _rehearse(folder: Path, run: Callable[[Workspace], None]) -> None:
             fcntl.lockf(lock, fcntl.LOCK_EX)
             return compile(dispatcher, signature)
 
-    Dispatcher.compile = compile_alone
+    Dispatcher.compile = compile_alone  # type: ignore[method-assign, assignment]
     run(pickle.loads((folder / "workspace.pickle").read_bytes()))
 
 
