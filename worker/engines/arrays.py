@@ -1,5 +1,6 @@
-"""Names for the array types that kernels exchange."""
+"""The array types that kernels exchange."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,3 +16,8 @@ Float32s = NDArray[np.float32]
 Floats = NDArray[np.float64]
 Records = NDArray[Any]  # a structured array; kernels read its fields as attributes
 Record = Any
+
+
+def join_records(parts: Sequence[Records]) -> Records:
+    """Concatenate contiguous structured arrays as bytes, since numpy would compare and copy them field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)

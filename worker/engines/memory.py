@@ -76,3 +76,18 @@ def bytes_below(_: Any, data: Any, offset: Any, limit: Any) -> Any:
         return builder.zext(builder.bitcast(below, ir.IntType(MASK_WIDTH)), ir.IntType(64))
 
     return types.int64(data, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Any, data: Any, offset: Any) -> Any:
+    """Ask for a cache line ahead of its use. The offset may be out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.gep(context.make_array(data)(context, builder, arguments[0]).data, [arguments[1]])
+        number = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [pointer, number(0), number(3), number(1)])  # for reading, into every level, as data
+        return context.get_dummy_value()
+
+    return types.void(data, types.int64), generate

@@ -1,11 +1,11 @@
 """Called variants as arrays: what callers make and writers read."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from worker.engines.arrays import Bytes, Flags, Int8s, Int32s, Ints, Records
+from worker.engines.arrays import Bytes, Flags, Int8s, Int32s, Ints, Records, join_records
 
 MAX_ALLELES = 4
 MISSING = -1  # an allele that was not called, or a number that is not known
@@ -30,6 +30,7 @@ SITE = np.dtype(
         ("text", "i8"),  # where the alleles' letters start, REF first, one after another
         ("allele_lengths", "i4", (MAX_ALLELES,)),
         ("allele_count", "i4"),  # with REF
+        ("region", "i4"),  # which of its window's regions it comes from, if `from_haplotypes`
         ("filters", "i4"),
         ("raw_depth", "i4"),  # over all samples, before bases were dropped
         ("quality", "f4"),
@@ -73,19 +74,20 @@ def blank_variants(site_count: int, sample_count: int, highest_ploidy: int, text
 
 
 def take_variants(variants: Variants, chosen: Ints | Flags) -> Variants:
-    return variants._replace(**{name: getattr(variants, name)[chosen] for name in Variants._fields if name != "text"})
+    rows = chosen.nonzero()[0] if chosen.dtype == np.bool_ else chosen
+    sites, text, *by_sample = cast(tuple[Records, ...], variants)
+    return Variants(sites.take(rows), text, *(array.take(rows, axis=0) for array in by_sample))
 
 
 def merge_variants(parts: Sequence[Variants]) -> Variants:
     """All the parts' records in order of position; at one position, in the order of the parts."""
-    filled = [part for part in parts if len(part.sites)] or parts[:1]
-    if len(filled) == 1:
-        return filled[0]
-    # Naming the type spares numpy a slow comparison of the fields.
-    joined = Variants(*(np.concatenate(arrays, dtype=arrays[0].dtype) for arrays in zip(*filled, strict=True)))
-    text_starts = np.cumsum([0] + [len(part.text) for part in filled[:-1]])
-    joined.sites["text"] += np.repeat(text_starts, [len(part.sites) for part in filled])
-    return take_variants(joined, np.argsort(joined.sites["position"], kind="stable"))
+    joined = parts[0]
+    if len(parts) > 1:
+        sites = join_records([part.sites for part in parts])
+        text_starts = np.array([0] + [len(part.text) for part in parts[:-1]]).cumsum()
+        sites["text"] += text_starts.repeat([len(part.sites) for part in parts])
+        joined = Variants(sites, *(np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:]))
+    return take_variants(joined, joined.sites["position"].argsort(kind="stable"))
 
 
 class Alleles(NamedTuple):

@@ -1,7 +1,7 @@
 """Call one window of reads.
 
-The screen leaves a few sites, and the error model calls SNPs among them. Those SNPs and the reads'
-indels form regions. Within a region, haplotypes decide every record; outside, the model's calls stand.
+The screen leaves a few sites, and the error model calls SNPs among them. The reads' indels form
+regions, in which haplotypes decide the indels and the SNPs together; outside, the model's calls stand.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,16 @@ from worker.engines.baq import adjust_qualities
 from worker.engines.calling.bias import new_contrast
 from worker.engines.calling.caller import Caller
 from worker.engines.calling.given import alleles_between, fill_from_columns, fill_records, uncalled_records
+from worker.engines.calling.overruling import overrule_snps
+from worker.engines.calling.phasing import close_snps, phase_snps
 from worker.engines.calling.screen import screen_sites
 from worker.engines.columns import Columns
 from worker.engines.haplotypes.candidates import allele_events, supported_indels
 from worker.engines.haplotypes.decision import Context
-from worker.engines.haplotypes.events import Events, join_events, take_events
+from worker.engines.haplotypes.events import Events, join_events, no_events, take_events
 from worker.engines.haplotypes.read_index import index_reads
 from worker.engines.haplotypes.records import call_regions
-from worker.engines.haplotypes.regions import MARGIN, find_regions
+from worker.engines.haplotypes.regions import MARGIN, NEAR, find_regions, makes_region
 from worker.engines.haplotypes.search import MAX_EVENTS
 from worker.engines.misalignment import apply_baq
 from worker.engines.pileup import NO_ADJUSTMENTS, gather_columns
@@ -62,22 +64,29 @@ def call_window(window: Window, caller: Caller) -> Called:
     context = Context(
         window, index_reads(window), caller.gaps, caller.prior.theta, caller.use_soft_clips, snps.likelihoods.shape[2]
     )
-    events, regions = find_regions(window, _candidates(context, caller, snps, given), MAX_EVENTS)
+    candidates = _candidates(context, caller, snps, given) if caller.indels else no_events()
+    events, regions = find_regions(window, candidates, MAX_EVENTS)
     if given:
         variants = uncalled_records(caller, given)
-        if caller.indels:
-            calls = _call_regions(context, caller, events, regions)
-            fill_records(variants, calls.sites["text"], calls)
-        fill_from_columns(caller, variants, _columns(window, caller, np.unique(given.sites["position"])))
-    elif len(regions) and caller.indels:
-        table = events.table
-        decided = table["position"][(table["deleted"] == 1) & (table["inserted"] == 1)]
-        stray = take_variants(snps, ~np.isin(snps.sites["position"], decided, kind="sort"))
         calls = _call_regions(context, caller, events, regions)
-        variants = merge_variants([stray, take_variants(calls, np.argsort(calls.sites["position"], kind="stable"))])
+        fill_records(variants, calls.sites["text"], calls)
+        fill_from_columns(caller, variants, _columns(window, caller, np.unique(given.sites["position"])))
     else:
+        _phase(window, caller, snps, candidates)
         variants = snps
+        if len(regions):
+            variants = overrule_snps(snps, _call_regions(context, caller, events, regions), events.table, regions)
     return Called(caller.finish(variants, window.spans), sampled)
+
+
+def _phase(window: Window, caller: Caller, snps: Variants, candidates: Events) -> None:
+    """SNPs near an indel are left to their region, which has its own phase sets."""
+    positions = snps.sites["position"]
+    if len(rows := close_snps(positions)):
+        indels = candidates.table[["start", "reach"]][makes_region(candidates.table)]
+        territories = merge_spans(np.stack([indels["start"] - NEAR, indels["reach"] + NEAR], axis=1))
+        rows = rows[~within_spans(territories, positions[rows])]
+        phase_snps(snps, rows, gather_columns(window, positions[rows], NO_ADJUSTMENTS, caller.min_base_quality, False))
 
 
 def _columns(window: Window, caller: Caller, positions: Ints) -> Columns:
@@ -93,14 +102,14 @@ def _columns(window: Window, caller: Caller, positions: Ints) -> Columns:
 def _call_snps(window: Window, caller: Caller, positions: Ints) -> tuple[Variants, int]:
     if len(window.spans) > 1:
         positions = positions[within_spans(merge_spans(window.spans + (-MARGIN, MARGIN)), positions)]
-    parts, sampled, size = [caller.blank()], 0, max(_MOST_CELLS // window.sample_count, 1)
+    parts, sampled, size = [], 0, max(_MOST_CELLS // window.sample_count, 1)
     for first in range(0, len(positions), size):
         columns = _columns(window, caller, positions[first : first + size])
         parts.append(caller.call_snps(columns))
         if cap := caller.model.depth_cap:
             deep = columns.positions[(np.diff(columns.offsets) > cap).nonzero()[0] // window.sample_count]
             sampled += int(within_spans(window.spans, deep).sum())
-    return merge_variants(parts), sampled
+    return merge_variants(parts) if parts else caller.blank(), sampled
 
 
 def _candidates(context: Context, caller: Caller, snps: Variants, given: Alleles | None) -> Events:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from worker.engines.arrays import Bytes, Flags, Ints, Record, Records
+from worker.engines.arrays import Bytes, Flags, Ints, Record, Records, join_records
 from worker.engines.bases import UNKNOWN
 from worker.engines.kernel import inline, kernel, loop
 from worker.engines.reads import (
@@ -59,12 +59,9 @@ def take_events(events: Events, chosen: Ints | Flags) -> Events:
 def join_events(parts: Sequence[Events]) -> Events:
     """All the parts' events, in order of territory, with like events together."""
     filled = [part for part in parts if len(part.table)] or [parts[0]]
-    table = np.empty(sum(len(part.table) for part in filled), EVENT)
-    row = text_start = 0
-    for part in filled:
-        table[row : row + len(part.table)] = part.table
-        table["text"][row : row + len(part.table)] += text_start
-        row, text_start = row + len(part.table), text_start + len(part.text)
+    table = join_records([part.table for part in filled])
+    text_starts = np.array([0] + [len(part.text) for part in filled[:-1]]).cumsum()
+    table["text"] += text_starts.repeat([len(part.table) for part in filled])
     order = np.lexsort((table["key"], table["position"], table["start"]))
     return Events(table.take(order), np.concatenate([part.text for part in filled]))
 

@@ -40,6 +40,7 @@ def call_regions(
                 continue
             genotype_site(context, decision, site[:count], variants, row, contrast)
             record = variants.sites[row]
+            record.region = number
             if given:
                 record.text = own.table[lowest_bit(site[count - 1])].record
             else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from worker.engines.arrays import Bytes, Ints, Record, Records
 from worker.engines.kernel import inline, loop
-from worker.engines.memory import load_i32, load_u8, load_u16, load_u32
+from worker.engines.memory import load_i32, load_u8, load_u16, load_u32, prefetch
 from worker.engines.reads import (
     DIFFERENT,
     SKIP,
@@ -36,6 +36,7 @@ _BAD_SIZE, _BAD_CONTIG, _BAD_POSITION, _BAD_OPERATION, _BAD_CIGAR, _BAD_TAGS = r
 _CONTIG, _POSITION, _NAME_LENGTH, _MAPPING_QUALITY, _CIGAR_COUNT, _FLAG = 4, 8, 12, 13, 16, 18
 _LENGTH, _MATE_CONTIG, _MATE_POSITION, _TEMPLATE_LENGTH, NAME_OFFSET = 20, 24, 28, 32, 36
 _MAX_RECORD = 1 << 28
+_AHEAD, _CACHE_LINE = 2048, 64
 
 _READ_GROUP_TAG, _CIGAR_TAG = (int.from_bytes(tag, "little") for tag in (b"RG", b"CG"))
 _TEXT, _HEX, _ARRAY = b"ZHB"
@@ -81,6 +82,9 @@ def parse_records(
             return count, at, _BAD_SIZE
         if end > limit:
             break
+        # Each record's place comes from the last one's size, which the processor cannot foresee.
+        for ahead in range(at + _AHEAD, min(end, at + _AHEAD) + _AHEAD, _CACHE_LINE):
+            prefetch(data, ahead)
         read = reads[count]
         fault = _parse_fields(data, at, end, read)
         if not fault:
