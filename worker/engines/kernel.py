@@ -29,22 +29,22 @@ _KERNELS: list[Any] = []
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, or that allocates or returns arrays."""
-    return _cached(numba.njit(**_OPTIONS)(function))
+    return _cached(_compiled(function))
 
 
 def loop(function: Function) -> Function:
     """Compile a hot function that allocates nothing, and so can do without reference counting."""
-    return _cached(numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _cached(_compiled(function, _nrt=False))
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper into its callers. It allocates nothing, and Python cannot call it."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True))
 
 
 def helper(function: Function) -> Function:
     """Compile a step that only kernels call and that may allocate. Quicker to compile than a kernel."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compiled(function, no_cpython_wrapper=True))
 
 
 def load_compiled() -> None:
@@ -132,6 +132,18 @@ class _Cache(caching.FunctionCache):
         with open(cache_folder() / "lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             super().save_overload(signature, compiled)
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    template_for = dispatcher.get_call_template
+
+    def without_literals(arguments: Any, keywords: Any) -> Any:
+        """numba would compile the function again for each constant that a kernel passes it."""
+        return template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = without_literals
+    return dispatcher
 
 
 def _cached(dispatcher: Any) -> Any:

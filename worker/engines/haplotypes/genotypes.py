@@ -13,6 +13,7 @@ from worker.engines.haplotypes.alleles import (
     site_likelihoods,
 )
 from worker.engines.haplotypes.decision import Context, Decision
+from worker.engines.haplotypes.events import is_snp
 from worker.engines.haplotypes.posterior import dosage_prior, judge_site
 from worker.engines.haplotypes.repeats import SCALE
 from worker.engines.haplotypes.search import pair_prior
@@ -37,7 +38,9 @@ def genotype_site(
     verdict = judge_site(costs, pairs.ploidy, len(site), min(rarity, 100.0))
     record.quality, record.segregating, record.frequency = verdict.quality, verdict.segregating, verdict.frequency
     record.allele_count, record.from_haplotypes = len(site), True
-    by_read = allele_costs(pairs.pool, site, decision.called | own)
+    # A read with an uncalled length fits no allele of an indel, but may still show a SNP's.
+    substitutes = is_snp(pairs.region.events.table[lowest_bit(own)])
+    by_read = allele_costs(pairs.pool, site, -1 if substitutes else decision.called | own)
     _count_reads(context.window, decision, by_read, own, variants, row, contrast)
     for sample in range(len(pairs.ploidy)):
         _write_genotype(decision, site, costs, variants, row, sample)
