@@ -19,6 +19,7 @@ from worker.engines.reads import (
     SUPPLEMENTARY,
     UNMAPPED,
     Window,
+    look_ahead,
     name_hash,
     quality_at,
 )
@@ -78,6 +79,7 @@ def admit_reads(window: Window, rules: ReadFilter, counted_until: int, tally: In
     data, spans = window.data, window.spans
     span = previous_start = 0
     for number in range(len(window.reads)):
+        look_ahead(window, number)
         read = window.reads[number]
         if read.start < previous_start:
             span = 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from worker.engines.arrays import Int32s, Ints
 from worker.engines.kernel import kernel
-from worker.engines.reads import Window, aligns, consumes_reference, operation_at
+from worker.engines.reads import Window, aligns, consumes_reference, look_ahead, operation_at
 from worker.engines.spans import within_spans
 
 _BATCH_SIZE = 1 << 19
@@ -16,6 +16,7 @@ def aligned_depth(window: Window) -> Int32s:
     start, end = window.spans[0, 0], window.spans[-1, 1]
     depth = np.zeros(end - start + 1, np.int32)
     for number in range(len(window.reads)):
+        look_ahead(window, number)
         read = window.reads[number]
         position = read.start
         for step in range(0 if read.dropped else read.cigar_count):

@@ -28,6 +28,7 @@ from worker.engines.reads import (
     consumes_read,
     consumes_reference,
     cycle_of,
+    look_ahead,
     operation_at,
     quality_at,
 )
@@ -86,6 +87,7 @@ def _visit_reads(window: Window, cells: _Cells, adjustments: Adjustments) -> Non
     positions = cells.positions
     site = sample = 0
     for number in range(len(window.reads)):
+        look_ahead(window, number)
         read = window.reads[number]
         if read.sample != sample:
             site, sample = 0, read.sample

@@ -11,7 +11,7 @@ import numpy as np
 from worker.engines.arrays import Bytes, Ints, Record, Records
 from worker.engines.bases import UNKNOWN, A, C, G, T
 from worker.engines.kernel import inline
-from worker.engines.memory import load_i64, load_u8, load_u32
+from worker.engines.memory import load_i64, load_u8, load_u32, prefetch
 
 PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE = 0x1, 0x2, 0x4, 0x8, 0x10, 0x20
 FIRST_MATE, LAST_MATE, SECONDARY, QC_FAILED, DUPLICATE, SUPPLEMENTARY = 0x40, 0x80, 0x100, 0x200, 0x400, 0x800
@@ -36,6 +36,7 @@ DROP_REASONS = (
 )
 
 SLACK = 64  # readable bytes after the last record, so that wide loads need no tail loop
+_READS_AHEAD = 12
 CODE_OF_NIBBLE = np.full(16, UNKNOWN, np.uint8)
 CODE_OF_NIBBLE[[1, 2, 4, 8]] = A, C, G, T
 
@@ -80,6 +81,14 @@ class Window(NamedTuple):
     origin: int
     spans: Ints  # [n, 2]: the sorted, half-open coordinates that this window answers for
     sample_count: int
+
+
+@inline
+def look_ahead(window: Window, number: int) -> None:
+    """Fetch a later one's CIGAR and bases, which have left the cache of a large window."""
+    later = window.reads[min(number + _READS_AHEAD, len(window.reads) - 1)]
+    prefetch(window.data, later.cigar)
+    prefetch(window.data, later.quality)
 
 
 @inline

@@ -5,7 +5,7 @@ import numpy as np
 from worker.engines.arrays import Bytes, Ints, Record
 from worker.engines.bases import CODE_OF_LETTER, UNKNOWN
 from worker.engines.kernel import inline, loop
-from worker.engines.reads import Window, aligns, consumes_reference, operation_at
+from worker.engines.reads import Window, aligns, consumes_reference, look_ahead, operation_at
 from worker.engines.variants import FILTERS, MISSING, Variants
 
 # `mixed` has an insertion or a deletion beside another type of allele; `reference` has no ALT.
@@ -112,6 +112,7 @@ def count_aligned_bases(window: Window, counts: Ints) -> None:
     span = sample = bases = 0
     start, end = spans[0, 0], spans[0, 1]
     for number in range(len(reads)):
+        look_ahead(window, number)
         read = reads[number]
         if read.sample != sample:
             counts[sample, ALIGNED_BASES] += bases

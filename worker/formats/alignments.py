@@ -18,7 +18,7 @@ from worker.formats.stored import StoredFile
 from worker.formats.window_loading import Member, WindowLoader
 from worker.specs.errors import Notice
 
-_WINDOW_BYTES = (6 << 20, 160 << 20)
+_WINDOW_BYTES = (12 << 20, 160 << 20)
 _WINDOW_LENGTH = 1 << 18
 _LOOK_AHEAD = 1 << 24
 _MOST_ALIKE = 3

@@ -86,7 +86,7 @@ def model_columns(
 def sampling_warnings(sampled_cells: int) -> list[Notice]:
     """For the sum of `Model.sampled_cells`, which a summary shows as `sampled_columns`."""
     detail = (
-        f"{sampled_cells:,} columns have more than {DEPTH_CAP} bases of one sample, so their likelihoods come from an "
+        f"Where a sample has more than {DEPTH_CAP} bases (columns: {sampled_cells:,}), its likelihoods come from an "
         f"even sample of {DEPTH_CAP}. DP and AD count every base. The gatk and independent models use them all."
     )
     return [Notice(code="deep_columns_sampled", detail=detail)] if sampled_cells else []

@@ -4,6 +4,7 @@ Reads are compared with the reference sixteen bases at a time, still packed as B
 mismatch or a poor base costs more than that.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from worker.engines.reads import (
     aligns,
     consumes_read,
     consumes_reference,
+    look_ahead,
     nibble_at,
     operation_at,
     quality_at,
@@ -26,6 +28,7 @@ from worker.engines.reads import (
 
 TRUSTED_QUALITY = 13  # only bases and mappings this good count in the reference's favour
 
+_DOUBT_SLOPE, _MOST_DOUBT = np.float32(0.125), np.float32(0.7)  # two lines that stay below 1 - 10^(lead / 10)
 _NIBBLE_OF_CODE = np.array([1, 2, 4, 8, 15, 15], np.uint8)
 _LOW_NIBBLES = 0x0F0F0F0F0F0F0F0F
 _NIBBLE_BITS = 0x1111111111111111
@@ -39,6 +42,7 @@ class Bound(NamedTuple):
     threshold: float
     uses_mapping_quality: bool
     trusted_quality: int
+    crowd_odds: float  # a call also needs 10^(that sum / 10) >= this times the site's doubt; see `crowd_odds`
 
 
 class _Tracks(NamedTuple):
@@ -48,16 +52,31 @@ class _Tracks(NamedTuple):
     weight: Float32s
     support_steps: Int32s  # differences of the count of trusted reference bases
     score: Float32s
+    doubt: Float32s  # at most the sum over samples of 1 - (likelihood ratio of carrying a variant), where positive
+
+
+def crowd_odds(theta: float, ploidy: int, sample_count: int) -> float:
+    """For the neutral prior, which is a mixture over frequencies f with weight theta / f.
+
+    Samples that look like the reference, with summed doubt D, multiply the likelihood by at most exp(-f D).
+    Those with a joint lead L add at most ploidy f L. So with v the prior of any variant, the odds of one
+    are at most (v + theta ploidy L / D) / (1 - v).
+    """
+    variant = theta * (math.log(ploidy * sample_count) + 1)
+    return max(1 - 2 * variant, 0) / (theta * ploidy)
 
 
 def screen_sites(window: Window, bound: Bound, start: int, end: int) -> Ints:
     """The coordinates in a range at which a SNP cannot be ruled out."""
     length = len(window.reference)
-    weight, score = np.zeros((2, length), np.float32)
-    tracks = _Tracks(np.empty(2 * (length // 2), np.uint8), weight, np.zeros(length, np.int32), score)
+    weight, score, doubt = np.zeros((3, length), np.float32)
+    tracks = _Tracks(np.empty(2 * (length // 2), np.uint8), weight, np.zeros(length, np.int32), score, doubt)
     _score_sites(window, bound, tracks)
-    found = np.flatnonzero(score[start - window.origin : end - window.origin] >= max(bound.threshold, 1e-6))
-    return found + start
+    first = start - window.origin
+    found = (score[first : end - window.origin] >= max(bound.threshold, 1e-6)).nonzero()[0] + first
+    if bound.crowd_odds:
+        found = found[score[found] >= 10 * np.log10(np.maximum(bound.crowd_odds * doubt[found], 1))]
+    return found + window.origin
 
 
 @loop
@@ -69,6 +88,7 @@ def _score_sites(window: Window, bound: Bound, tracks: _Tracks) -> None:
         tracks.packed[half + at] = middle << 4 | _NIBBLE_OF_CODE[reference[2 * at + 2]]
     sample, first, last = 0, len(reference), 0
     for number in range(len(window.reads)):
+        look_ahead(window, number)
         read = window.reads[number]
         if read.dropped:
             continue
@@ -86,7 +106,9 @@ def _add_sample(tracks: _Tracks, penalty: float, first: int, last: int) -> None:
     for offset in range(first, last + 1):
         at = np.uint64(offset)
         support += tracks.support_steps[at]
-        tracks.score[at] += max(tracks.weight[at] - np.float32(penalty) * np.float32(support), np.float32(0))
+        lead = tracks.weight[at] - np.float32(penalty) * np.float32(support)
+        tracks.score[at] += max(lead, np.float32(0))
+        tracks.doubt[at] += min(max(-lead, np.float32(0)) * _DOUBT_SLOPE, _MOST_DOUBT)
         tracks.support_steps[at] = 0
         tracks.weight[at] = 0
 

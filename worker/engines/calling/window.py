@@ -32,7 +32,7 @@ from worker.engines.realignment import REALIGNMENT_MARGIN, realign_window
 from worker.engines.spans import merge_spans, within_spans
 from worker.engines.variants import MAX_ALLELES, Alleles, Variants, merge_variants, take_variants
 
-_MOST_CELLS = 1 << 16  # sites times samples in one batch of columns
+_MOST_CELLS = 1 << 18  # sites times samples in one batch of columns
 
 
 class Called(NamedTuple):

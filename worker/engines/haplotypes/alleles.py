@@ -11,8 +11,8 @@ import numpy as np
 
 from worker.engines.allele_count import PHRED
 from worker.engines.arrays import Float32s, Floats, Int8s, Int32s, Ints
+from worker.engines.haplotypes.pairs import Pool, Region, pair_prior
 from worker.engines.haplotypes.repeats import SCALE
-from worker.engines.haplotypes.search import Pool, Region, pair_prior
 from worker.engines.kernel import helper, inline
 
 IMPOSSIBLE = 1e6

@@ -1,5 +1,7 @@
 """Find long indels that the aligner gave up on, from reads that it clipped at one place."""
 
+import math
+
 import numpy as np
 
 from worker.engines.arrays import Int32s, Ints, Record
@@ -15,6 +17,7 @@ from worker.engines.reads import (
     SOFT_CLIP,
     Window,
     base_at,
+    look_ahead,
     name_hash,
     operation_at,
     quality_at,
@@ -54,6 +57,7 @@ def clip_length(window: Window, read: Record, at_end: int) -> int:
 def _find_clips(window: Window, clips: Ints) -> int:
     count = 0
     for number in range(len(window.reads)):
+        look_ahead(window, number)
         read = window.reads[number]
         for side in range(2 if read.cigar_count > 1 and not read.dropped else 0):
             length = clip_length(window, read, side)
@@ -82,9 +86,9 @@ def _explain_clusters(window: Window, clips: Ints) -> Events:
         last = first + 1
         while last < len(clips) and clips[last, _CLUSTER] == clips[first, _CLUSTER]:
             last += 1
-        # One sample's clips must agree, since among many samples some do by chance.
+        # Among many samples some clips agree by chance, so it takes more of them, and two from one sample.
         repeated = False
-        for clip in range(first, last):
+        for clip in range(first, last if last - first >= 2 + math.log10(window.sample_count) else first):
             for other in range(clip + 1, min(last, clip + _COMPARED)):
                 repeated |= window.reads[clips[clip, _READ]].sample == window.reads[clips[other, _READ]].sample
         for clip in range(first, min(first + _TRIES, last) if repeated else first):

@@ -8,18 +8,19 @@ import numpy as np
 from worker.engines.allele_count import PHRED
 from worker.engines.arrays import Floats, Int8s, Ints
 from worker.engines.haplotypes.alleles import Pairs, either, site_likelihoods
-from worker.engines.haplotypes.events import DOUBTFUL, Events
+from worker.engines.haplotypes.events import Events
+from worker.engines.haplotypes.pairs import Region, choose_pairs, pair_costs, pair_priors, prune_pool
 from worker.engines.haplotypes.posterior import dosage_prior, judge_site
 from worker.engines.haplotypes.read_index import ReadIndex
 from worker.engines.haplotypes.repeats import GapCosts, event_prior_cost
-from worker.engines.haplotypes.search import Region, choose_pairs, pair_costs, pair_priors, search_haplotypes
+from worker.engines.haplotypes.search import search_haplotypes
 from worker.engines.haplotypes.segments import cut_segments
 from worker.engines.kernel import helper, inline, loop
 from worker.engines.memory import lowest_bit
 from worker.engines.reads import Window
 
 _MORE_LIKELY_THAN_NOT = PHRED * math.log(2)
-_FEW_EVENTS = 8  # among more, a doubtful one must win in some sample unaided
+_FEW_EVENTS = 8  # with more, it pays to drop those that no sample could have
 _SURE_PHASE = 20  # phred
 _GIVEN_ADVANTAGE = 1  # so that, of two ways to write one haplotype, the user's is kept
 
@@ -55,9 +56,12 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
         _set_priors(priors, bit, rarity[bit], math.nan)
     region = Region(events, cut_segments(window, context.reads, events, context.use_soft_clips), priors)
     pool = search_haplotypes(window, region, context.gaps)
+    contending = -1
+    if count > _FEW_EVENTS and _is_at_most_diploid(ploidy):
+        contending = prune_pool(region, pool, pair_costs(region.segments, pool), pair_priors(region, pool))
     pairs, called = Pairs(region, pool, pair_costs(region.segments, pool), pair_priors(region, pool), ploidy), 0
     if len(ploidy) > 1 or ploidy[0] > 2:
-        called = _weigh_events(pairs, rarity, frequencies, context.width)
+        called = _weigh_events(pairs, contending, rarity, frequencies, context.width)
     best, phased = np.zeros((len(ploidy), 2), np.int64), np.empty(len(ploidy), np.int8)
     choose_pairs(pairs.costs, pairs.priors, best)
     for sample in range(len(ploidy)):
@@ -69,7 +73,7 @@ def decide_region(context: Context, events: Events, ploidy: Int8s) -> Decision:
 
 
 @helper
-def _weigh_events(pairs: Pairs, rarity: Floats, frequencies: Floats, width: int) -> int:
+def _weigh_events(pairs: Pairs, contending: int, rarity: Floats, frequencies: Floats, width: int) -> int:
     """Let the samples lend each other strength: an event that is called gets the prior of its frequency among them.
 
     The best supported goes first, so that of two events that explain the same reads only one is called.
@@ -77,7 +81,7 @@ def _weigh_events(pairs: Pairs, rarity: Floats, frequencies: Floats, width: int)
     table, samples = pairs.region.events.table, len(pairs.ploidy)
     site, waiting, called = np.zeros(2, np.int64), 0, 0
     for bit in range(len(table)):
-        waiting |= (table[bit].support > DOUBTFUL or len(table) <= _FEW_EVENTS) << bit
+        waiting |= contending & 1 << bit
         _set_priors(pairs.region.priors, bit, rarity[bit] + PHRED * math.log(samples), math.nan)
     _refresh_priors(pairs)
     while waiting:
@@ -99,6 +103,14 @@ def _refresh_priors(pairs: Pairs) -> None:
     fresh = pair_priors(pairs.region, pairs.pool)
     for pair in range(len(fresh)):
         pairs.priors[pair] = fresh[pair]
+
+
+@inline
+def _is_at_most_diploid(ploidy: Int8s) -> bool:
+    for sample in range(len(ploidy)):
+        if ploidy[sample] > 2:
+            return False
+    return True
 
 
 @inline

@@ -14,9 +14,9 @@ from worker.engines.haplotypes.alleles import (
 )
 from worker.engines.haplotypes.decision import Context, Decision
 from worker.engines.haplotypes.events import is_snp
+from worker.engines.haplotypes.pairs import pair_prior
 from worker.engines.haplotypes.posterior import dosage_prior, judge_site
 from worker.engines.haplotypes.repeats import SCALE
-from worker.engines.haplotypes.search import pair_prior
 from worker.engines.kernel import helper, inline, loop
 from worker.engines.memory import lowest_bit
 from worker.engines.reads import REVERSE, Window

@@ -5,54 +5,38 @@ event alone and the sets that reads show. It then climbs: it tries every single 
 of each sample's best pair, until the best pairs stay the same.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from worker.engines.arrays import Bytes, Float32s, Floats, Int32s, Ints
-from worker.engines.haplotypes.events import MAX_INDEL, Events, is_snp
+from worker.engines.arrays import Bytes, Ints
+from worker.engines.haplotypes.events import MAX_INDEL, Events
 from worker.engines.haplotypes.lanes import LANE_COUNT
-from worker.engines.haplotypes.repeats import SCALE, GapCosts, classify_repeats
+from worker.engines.haplotypes.pairs import (
+    Pool,
+    Region,
+    choose_pairs,
+    make_relative,
+    pair_costs,
+    pair_prior,
+    pair_priors,
+)
+from worker.engines.haplotypes.repeats import GapCosts, classify_repeats
 from worker.engines.haplotypes.scoring import Haplotype, add_read_costs
-from worker.engines.haplotypes.segments import Segments
 from worker.engines.kernel import helper, inline, loop
 from worker.engines.memory import count_bits, lowest_bit
 from worker.engines.reads import Window
 
 MAX_EVENTS = 40
 _MAX_HAPLOTYPES = 160
+_COHORT = 10  # samples; every pair is weighed in each, so a cohort gets half the haplotypes
 _SEEDS = 12
 _ROUNDS = 6
 _BAND_SLACK, _SHARED_BAND = 4, 32
-_FRAGMENT_WORTH = 50  # phred; no fragment is surer than this, whatever its mapping quality
-_SECOND_ALLELE = 3.0
-_HALF = 10 * np.log10(2)
-# What a read pays for coming from either of two haplotypes, beyond the better one's cost, by their difference.
-_MIXING = (_HALF - 10 * np.log10(1 + 10 ** (-np.arange(_FRAGMENT_WORTH * SCALE + 1) / SCALE / 10))) * SCALE
-# In whole 256ths, so that a sum is exact, and the same in any order of reads.
-_MIXING_STEPS = np.rint(256 * _MIXING).astype(np.int64)
-
-
-class Region(NamedTuple):
-    events: Events
-    segments: Segments
-    priors: Floats  # [event, copies 0 to 2]: phred, relative to no copy
-
-
-class Pool(NamedTuple):
-    """The first `size[0]` entries are filled."""
-
-    size: Ints
-    sets: Ints
-    hashes: Ints
-    costs: Int32s  # [haplotype, fragment]
-    relative: Int32s  # less the fragment's best, and capped by the chance that it belongs elsewhere
 
 
 @helper
 def search_haplotypes(window: Window, region: Region, gaps: GapCosts) -> Pool:
     fragments, event_count = len(region.segments.leaders), len(region.events.table)
-    room = min(1 << event_count, _MAX_HAPLOTYPES)
+    room = min(1 << event_count, _MAX_HAPLOTYPES if window.sample_count < _COHORT else _MAX_HAPLOTYPES // 2)
     costs, relative = np.empty((room, fragments), np.int32), np.empty((room, fragments), np.int32)
     pool = Pool(np.zeros(1, np.int64), np.empty(room, np.int64), np.empty(room, np.int64), costs, relative)
     waiting, tried = np.zeros(event_count + 1 + _SEEDS, np.int64), np.empty(room, np.int64)
@@ -63,7 +47,7 @@ def search_haplotypes(window: Window, region: Region, gaps: GapCosts) -> Pool:
     for _ in range(_ROUNDS):
         for number in range(waiting_count):
             _add_haplotype(window, region, gaps, pool, waiting[number])
-        _make_relative(window, region.segments, pool)
+        make_relative(window, region.segments, pool)
         if pool.size[0] == room:
             break
         choose_pairs(pair_costs(region.segments, pool), pair_priors(region, pool), best)
@@ -203,71 +187,3 @@ def _next_event(events: Events, left: int) -> int:
         if 2 * event.position + (event.deleted > 0) < 2 * so_far.position + (so_far.deleted > 0):
             first = bit
     return first
-
-
-@loop
-def _make_relative(window: Window, segments: Segments, pool: Pool) -> None:
-    for fragment in range(len(segments.leaders)):
-        best = pool.costs[0, fragment]
-        for haplotype in range(pool.size[0]):
-            best = min(best, pool.costs[haplotype, fragment])
-        read = window.reads[segments.table[segments.leaders[fragment]].read]
-        worth = SCALE * min(read.mapping_quality, _FRAGMENT_WORTH)
-        for haplotype in range(pool.size[0]):
-            pool.relative[haplotype, fragment] = min(pool.costs[haplotype, fragment] - best, worth)
-
-
-@helper
-def pair_costs(segments: Segments, pool: Pool) -> Float32s:
-    """[sample, second * (second + 1) / 2 + first]: the phred cost of a sample's reads under each pair."""
-    size, sample_count = pool.size[0], len(segments.sample_starts) - 1
-    costs = np.empty((sample_count, size * (size + 1) // 2), np.float32)
-    for sample in range(sample_count):
-        pair = 0
-        for second in range(size):
-            for first in range(second + 1):
-                total = 0
-                for number in range(segments.sample_starts[sample], segments.sample_starts[sample + 1]):
-                    one, other = pool.relative[first, np.uint64(number)], pool.relative[second, np.uint64(number)]
-                    total += 256 * min(one, other) + _MIXING_STEPS[np.uint64(abs(one - other))]
-                costs[sample, pair], pair = total / (256 * SCALE), pair + 1
-    return costs
-
-
-@helper
-def pair_priors(region: Region, pool: Pool) -> Float32s:
-    size = pool.size[0]
-    costs, pair = np.empty(size * (size + 1) // 2, np.float32), 0
-    for second in range(size):
-        for first in range(second + 1):
-            costs[pair], pair = pair_prior(region, pool.sets[first], pool.sets[second]), pair + 1
-    return costs
-
-
-@loop
-def pair_prior(region: Region, first: int, second: int) -> float:
-    """Events are independent, and each way to phase the heterozygous ones is as likely as another.
-
-    But a repeat that has one length variant often has another on the other haplotype.
-    """
-    table, priors = region.events.table, region.priors
-    cost, left, previous = _HALF * max(count_bits(first ^ second) - 1, 0), first | second, -1
-    while left:
-        bit, left = lowest_bit(left), left & left - 1
-        cost += priors[bit, 1 + ((first & second) >> bit & 1)]
-        if previous >= 0 and table[previous].position == table[bit].position and not is_snp(table[bit]):
-            commoner = min(priors[bit, 1], priors[previous, 1])
-            cost -= 0 if is_snp(table[previous]) else _HALF + min(max(commoner - _SECOND_ALLELE, 0), 8)
-        previous = bit
-    return cost
-
-
-@loop
-def choose_pairs(costs: Float32s, priors: Float32s, best: Ints) -> None:
-    """Fill best[sample] with the two haplotypes of greatest posterior."""
-    for sample in range(len(costs)):
-        lowest, first, second = np.inf, 0, 0
-        for pair in range(len(priors)):
-            if costs[sample, pair] + priors[pair] < lowest:
-                lowest, best[sample, 0], best[sample, 1] = costs[sample, pair] + priors[pair], first, second
-            first, second = (first + 1, second) if first < second else (0, second + 1)

@@ -211,6 +211,13 @@ def crowded_reads(reference, rng, depth):
     return reads
 
 
+def sparse_errors(reference, rng):
+    """Reads at 3x with a mismatch or two of any quality, so that many sites are near the threshold of a call."""
+    starts = [rng.randrange(len(reference) - 100) for _ in range(3 * len(reference) // 100)]
+    changes = [{start + rng.randrange(100): rng.choice("ACGT") for _ in range(2)} for start in starts]
+    return [Read(at, changes=own, quality=rng.randrange(20, 60)) for at, own in zip(starts, changes, strict=True)]
+
+
 def records(answer):
     return [line for line in answer.render("vcf").decode().splitlines() if not line.startswith("#")]
 
@@ -242,6 +249,7 @@ def test_the_screen_loses_no_call(workspace, tmp_path, options):
     samples = [crowded_reads(reference, rng, depth) for depth in (3, 8, 20)]
     demo = {name: workspace.add(path) for name, path in write_demo(tmp_path).items()}
     requests = [add_reads(workspace, {"chr1": reference}, *chosen) for chosen in (samples[:1], samples[2:], samples)]
+    requests.append(add_reads(workspace, {"chr1": reference}, *(sparse_errors(reference, rng) for _ in range(16))))
     requests.append({"reference": demo["demo-reference"], "alignments": [demo["demo-child"]]})
     for request in requests:
         request |= {"indels": False, "baq": "off"} | options

@@ -10,7 +10,7 @@ from worker.engines.arrays import Int8s, Ints
 from worker.engines.calling.caller import Caller
 from worker.engines.calling.filters import FilterRules
 from worker.engines.calling.given import alleles_between, fill_from_columns, uncalled_records
-from worker.engines.calling.screen import TRUSTED_QUALITY, Bound
+from worker.engines.calling.screen import TRUSTED_QUALITY, Bound, crowd_odds
 from worker.engines.calling.window import call_window, margin_for
 from worker.engines.columns import Columns
 from worker.engines.models.base import Model
@@ -46,9 +46,7 @@ def plan_calling(task: Task[Any], evidence: Evidence) -> list[Notice]:
         profile = learn_profile(evidence.alignments, request.preset)
         warnings += preset_warnings(profile, request.preset)
     if request.realign and not (isinstance(evidence, AlignedEvidence) and profile.read_length <= MAX_READ_LENGTH):
-        detail = (
-            f"realign moves only aligned reads of up to {MAX_READ_LENGTH} bases, so it does little here."
-        )
+        detail = f"realign moves only aligned reads of up to {MAX_READ_LENGTH} bases, so it does little here."
         warnings.append(Notice(code="realign_unused", detail=detail))
     for file_id in filter(None, (request.known_indels, request.alleles)):
         warnings += read_alleles(task.inputs.file(file_id), evidence.genome, None, evidence.reference)[1]
@@ -93,7 +91,7 @@ def make_caller(task: Task[Any], evidence: Evidence, spans: Ints) -> Caller:
         ploidy=ploidy,
         highest_ploidy=max(highest, 2),
         filters=FilterRules(float(request.min_quality), request.bias_filters),
-        bound=_bound(request, model, highest, prior),
+        bound=_bound(request, model, ploidy.ploidies, prior),
         min_base_quality=request.min_base_quality,
         baq=_baq(request),
         indels=request.indels,
@@ -117,14 +115,18 @@ def _baq(request: Any) -> str:
     return "off" if request.baq == "auto" and request.indels else request.baq
 
 
-def _bound(request: Any, model: Model, highest_ploidy: int, prior: SitePrior) -> Bound:
+def _bound(request: Any, model: Model, ploidies: Int8s, prior: SitePrior) -> Bound:
+    highest_ploidy = int(ploidies.max())
     weights, penalty, threshold, uses_mapping_quality = model.screen(highest_ploidy, prior)
     if not request.screen:
         weights, penalty, threshold = np.ones_like(weights), 0, 0
     # BAQ may take away any reference base's standing.
     penalty = penalty if _baq(request) == "off" else 0
     trusted = max(TRUSTED_QUALITY, request.min_base_quality)
-    return Bound(weights, float(penalty), float(threshold), uses_mapping_quality, trusted)
+    neutral = prior.spectrum is None and not model.has_own_rule(prior)
+    crowded = request.screen and neutral and model.sample_count > 1 and ploidies.min() >= 2
+    odds = crowd_odds(prior.theta, highest_ploidy, model.sample_count) if crowded else 0.0
+    return Bound(weights, float(penalty), float(threshold), uses_mapping_quality, trusted, odds)
 
 
 def _alleles(task: Task[Any], evidence: Evidence, file_id: str | None, spans: Ints) -> Alleles | None:
