@@ -6,8 +6,9 @@ import pytest
 
 from tests.vectors import each_vector
 from worker.engines.allele_count import (
+    EXACT,
     SitePrior,
-    count_likelihoods,
+    count_likelihood,
     count_posterior,
     frequency_step,
     project_spectrum,
@@ -27,6 +28,14 @@ def as_site(rows):
 def from_vector(given):
     """The vectors count reference alleles."""
     return as_site([row[::-1] for row in given["gl"]])
+
+
+def count_likelihoods(likelihoods, ploidy, cutoff=EXACT):
+    likelihoods, ploidy = np.ascontiguousarray(likelihoods, float), np.ascontiguousarray(ploidy, np.int8)
+    counts = np.empty((len(ploidy), ploidy.sum(axis=1).max() + 1))
+    return counts, [
+        count_likelihood(*site, cutoff, row) for *site, row in zip(likelihoods, ploidy, counts, strict=True)
+    ]
 
 
 def unscaled(site):

@@ -207,14 +207,6 @@ def site_frequency(likelihoods: Floats, ploidy: Int8s) -> float:
     return frequency
 
 
-def count_likelihoods(likelihoods: Floats, ploidy: Int8s, cutoff: float = EXACT) -> tuple[Floats, Floats]:
-    """`count_likelihood` for [site, sample, g] and ploidy [site, sample]: y as [site, k], and the ln scales."""
-    most = int(ploidy.sum(axis=1).max(initial=0))
-    counts, log_scales = np.empty((len(ploidy), most + 1)), np.empty(len(ploidy))
-    _each_count_likelihood(*_contiguous(likelihoods, ploidy), float(cutoff), counts, log_scales)
-    return counts, log_scales
-
-
 def site_frequencies(likelihoods: Floats, ploidy: Int8s) -> Floats:
     """`site_frequency` for [site, sample, g] and ploidy [site, sample]."""
     frequencies = np.empty(len(ploidy))
@@ -224,12 +216,6 @@ def site_frequencies(likelihoods: Floats, ploidy: Int8s) -> Floats:
 
 def _contiguous(likelihoods: Floats, ploidy: Int8s) -> tuple[Floats, Int8s]:
     return np.require(likelihoods, np.float64, ("C", "W")), np.require(ploidy, np.int8, ("C", "W"))
-
-
-@loop
-def _each_count_likelihood(likelihoods: Floats, ploidy: Int8s, cutoff: float, counts: Floats, scales: Floats) -> None:
-    for site in range(len(ploidy)):
-        scales[site] = count_likelihood(likelihoods[site], ploidy[site], cutoff, counts[site])
 
 
 @loop

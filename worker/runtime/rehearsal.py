@@ -17,7 +17,7 @@ from worker.specs.request import NamesFile
 from worker.store.durable import encode
 
 _END = 3000
-_CLIPPED_AT = 1100  # the demo has no soft clips of its own
+_CLIPPED_AT, _GAPPED_AT, _CLOSE_SNPS_AT = 1100, 1700, 2300
 _SMALL = {"reference": "demo-reference", "regions": [f"{CONTIG}:1-{_END}"]}
 _TRIO = {**_SMALL, "alignments": ["demo-mother", "demo-father", "demo-child"]}
 
@@ -64,13 +64,24 @@ def _write_alignments(mode: str, workspace: Workspace, path: Path) -> None:
     with pysam.AlignmentFile(str(workspace.file("demo-child").path)) as source:
         reads = [read for read in source if read.reference_start < _END]
         for read in reads:
-            kept = _CLIPPED_AT - read.reference_start
-            if read.cigarstring == f"{read.query_length}M" and 0 < kept < read.query_length:
-                read.cigarstring = f"{kept}M{read.query_length - kept}S"
+            if read.cigarstring == f"{read.query_length}M":
+                _make_awkward(read)
         options = {"reference_filename": str(reference)} if mode == "wc" else {}
         with pysam.AlignmentFile(str(path), mode, template=source, **options) as target:  # type: ignore[arg-type]
             for read in reads if mode == "wc" else reversed(reads):
                 target.write(read)
+
+
+def _make_awkward(read: pysam.AlignedSegment) -> None:
+    """Add what the demo lacks: soft clips, a cluster of indels, and SNPs close enough to phase."""
+    length, bases, qualities = read.query_length, read.query_sequence or "", read.query_qualities
+    if 0 < (kept := _CLIPPED_AT - read.reference_start) < length:
+        read.cigarstring = f"{kept}M{length - kept}S"
+    elif 0 < (before := _GAPPED_AT - read.reference_start) < length - 20:
+        read.cigarstring = f"{before}M1D8M1I8M1D{length - before - 17}M"
+    elif 0 < (at := _CLOSE_SNPS_AT - read.reference_start) < length - 2 and read.is_reverse:
+        changed = bases[at : at + 2].translate(str.maketrans("ACGT", "CATG"))
+        read.query_sequence, read.query_qualities = bases[:at] + changed + bases[at + 2 :], qualities
 
 
 def _write_result(kind: str, format: str, workspace: Workspace, path: Path) -> None:

@@ -269,3 +269,27 @@ def test_realigning_what_cannot_be_realigned_gets_a_warning(workspace):
     assert "realign_unused" in [
         warning.code for warning in workspace.run({**request, "realign": True}).outcome.warnings
     ]
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_close_snps_are_phased_and_far_ones_are_not(workspace, together):
+    first, second, far = ({at: other_base(PLAIN[at])} for at in (590, 595, 640))
+    one, other = (first | second, far) if together else (first, second | far)
+    reads = tiled(PLAIN, 14, changes=one) + tiled(PLAIN, 14, changes=other)
+    genotypes = [variant["genotypes"]["s1"] for variant in call(workspace, PLAIN, reads)]
+    assert [(g["GT"], g.get("PS")) for g in genotypes] == [
+        ("0|1", 591),
+        ("0|1" if together else "1|0", 591),
+        ("0/1", None),
+    ]
+
+
+def test_a_diverse_cohort_keeps_its_snps_beside_an_indel(workspace):
+    rng, samples = random.Random(4), []
+    sites = {at: other_base(PLAIN[at]) for at in range(560, 650, 6) if not 596 < at < 606}
+    for number in range(24):
+        own = {at: base for at, base in sites.items() if rng.random() < 0.4}
+        samples.append(tiled(PLAIN, 4, deleted=2 * (number < 3), changes=own))
+    variants = call(workspace, PLAIN, *samples)
+    assert [v["position"] - 1 for v in variants if v["type"] == "snp" and not v["filters"]] == list(sites)
+    assert [v["type"] for v in variants].count("deletion") == 1
