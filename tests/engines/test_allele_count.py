@@ -4,11 +4,10 @@ import math
 import numpy as np
 import pytest
 
+from tests.allele_counts import whole_counts
 from tests.vectors import each_vector
 from worker.engines.allele_count import (
-    EXACT,
     SitePrior,
-    count_likelihood,
     count_posterior,
     frequency_step,
     project_spectrum,
@@ -30,16 +29,8 @@ def from_vector(given):
     return as_site([row[::-1] for row in given["gl"]])
 
 
-def count_likelihoods(likelihoods, ploidy, cutoff=EXACT):
-    likelihoods, ploidy = np.ascontiguousarray(likelihoods, float), np.ascontiguousarray(ploidy, np.int8)
-    counts = np.empty((len(ploidy), ploidy.sum(axis=1).max() + 1))
-    return counts, [
-        count_likelihood(*site, cutoff, row) for *site, row in zip(likelihoods, ploidy, counts, strict=True)
-    ]
-
-
 def unscaled(site):
-    counts, scales = count_likelihoods(*site)
+    counts, scales = whole_counts(*site)
     return counts[0] * math.exp(scales[0])
 
 
@@ -69,14 +60,14 @@ def test_count_likelihood_equals_enumeration_at_mixed_ploidy(seed):
 
 def test_a_thousand_samples_neither_underflow_nor_drift():
     assert unscaled(as_site([[1, 1, 1]] * 1000)) == pytest.approx(1, rel=1e-9)
-    counts, scales = count_likelihoods(*as_site([[1, 0, 0]] * 500 + [[0, 0, 1]] * 500))
+    counts, scales = whole_counts(*as_site([[1, 0, 0]] * 500 + [[0, 0, 1]] * 500))
     assert counts[0].nonzero()[0].tolist() == [1000]
     assert scales[0] == pytest.approx(-math.log(math.comb(2000, 1000)))
 
 
 def test_a_cutoff_only_drops_what_is_small():
     site = as_site([[1, 1e-2, 1e-9]] * 40 + [[1e-5, 1, 1e-5]] * 3)
-    exact, banded = count_likelihoods(*site)[0], count_likelihoods(*site, cutoff=1e-20)[0]
+    exact, banded = whole_counts(*site)[0], whole_counts(*site, cutoff=1e-20)[0]
     assert np.count_nonzero(banded) < np.count_nonzero(exact)
     assert banded == pytest.approx(exact, abs=1e-12)
 
@@ -123,7 +114,7 @@ def test_frequency_is_the_best_on_a_grid(seed):
 
 @each_vector("multi_sample_call")
 def test_posterior_vectors(given, expected):
-    counts = count_likelihoods(*from_vector(given))[0][0]
+    counts = whole_counts(*from_vector(given))[0][0]
     total = len(counts) - 1
     found = count_posterior(counts, starting_spectrum(given.get("prior", "neutral"), total), total)
     assert (found.variant, found.segregating) == pytest.approx((expected["p_variant"], expected["p_segregating"]))

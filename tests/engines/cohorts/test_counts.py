@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tests.allele_counts import whole_counts
 from tests.cohorts import as_sites, by_other_allele, enumerated_counts, everyone, rows_of, simulated_sites, sites_of
 from tests.vectors import each_vector
 from worker.engines import allele_count
@@ -39,14 +40,14 @@ def test_the_counts_that_are_cut_off_are_negligible_and_the_rest_exact():
     counts = count_likelihoods(sites, everyone([2] * 60))
     assert np.median(counts.lengths) < 25
     for slot in range(3):
-        whole, _ = allele_count.count_likelihoods(np.exp(sites.logs[:, slot]), np.full((300, 60), 2, np.int8))
+        whole, _ = whole_counts(np.exp(sites.logs[:, slot]), np.full((300, 60), 2, np.int8))
         assert counts.padded()[:, slot] == approx(whole, rel=1e-9, abs=NEGLIGIBLE)
 
 
 def test_hundreds_of_mixed_ploidy_equal_the_whole_recursion():
     generator = np.random.default_rng(0)
     sites, ploidies = as_sites([[generator.random(ploidy + 1) for ploidy in [1, 2, 2, 4] * 50]])
-    whole, log_scales = allele_count.count_likelihoods(np.exp(sites.logs[:, 0]), ploidies[None])
+    whole, log_scales = whole_counts(np.exp(sites.logs[:, 0]), ploidies[None])
     counts = count_likelihoods(sites, everyone(ploidies))
     assert counts.padded()[:, 0] == approx(whole, rel=1e-9) and counts.log_scales[0] == approx(log_scales)
 

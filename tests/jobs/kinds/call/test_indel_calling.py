@@ -212,9 +212,10 @@ def crowded_reads(reference, rng, depth):
 
 
 def sparse_errors(reference, rng):
-    """Reads at 3x with a mismatch or two of any quality, so that many sites are near the threshold of a call."""
+    """Reads at 3x with a mismatch or two of any quality, so that many sites are near a call; and one SNP."""
     starts = [rng.randrange(len(reference) - 100) for _ in range(3 * len(reference) // 100)]
-    changes = [{start + rng.randrange(100): rng.choice("ACGT") for _ in range(2)} for start in starts]
+    shared = {1000: other_base(reference[1000])}
+    changes = [{start + rng.randrange(100): rng.choice("ACGT") for _ in range(2)} | shared for start in starts]
     return [Read(at, changes=own, quality=rng.randrange(20, 60)) for at, own in zip(starts, changes, strict=True)]
 
 
@@ -255,7 +256,7 @@ def test_the_screen_loses_no_call(workspace, tmp_path, options):
         request |= {"indels": False, "baq": "off"} | options
         screened = records(workspace.run(request))
         assert screened == records(workspace.run(request | {"screen": False}))
-        assert screened or options == {"model": "k-allele"}
+        assert screened
 
 
 def test_clipped_primers_are_no_evidence_for_amplicons(workspace):
@@ -293,3 +294,15 @@ def test_a_diverse_cohort_keeps_its_snps_beside_an_indel(workspace):
     variants = call(workspace, PLAIN, *samples)
     assert [v["position"] - 1 for v in variants if v["type"] == "snp" and not v["filters"]] == list(sites)
     assert [v["type"] for v in variants].count("deletion") == 1
+
+
+def test_indels_at_the_ends_of_contigs_stay_within_them(workspace):
+    first, second = "AAAAAAC" + PLAIN[:200] + "GTTTTT", "TTTTTTG" + PLAIN[300:500]
+    at_start = [Read(0, "3M1D80M") for _ in range(10)]
+    at_end = [Read(113 + number, f"{95 - number}M1D4M") for number in range(10)]
+    request = add_reads(workspace, {"one": first, "two": second}, at_start + at_end + [Read(0, contig="two")] * 9)
+    assert workspace.run(request).json()["variants"] == []  # no read shows where either tract ends
+    at_start = [Read(0, "7M2D80M") for _ in range(10)]
+    request = add_reads(workspace, {"one": first, "two": second}, at_start + [Read(0, contig="two")] * 9)
+    (variant,) = workspace.run(request).json()["variants"]
+    assert (variant["contig"], spelled(first, variant)) == ("one", first[:7] + first[9:])
