@@ -26,7 +26,7 @@ from tests.builders import SHARED
 from tests.service import Service
 
 GIAB, COHORT = SHARED / "data" / "giab-hg001-chr20-100k", SHARED / "data" / "cohort-1000g-ceu-100k"
-_CLIENTS, _LOAD_SECONDS, _QUERIES = 32, 60, 200
+_CLIENTS, _LOAD_SECONDS, _QUERIES, _ROUNDS = 32, 60, 200, 7
 Rows = Iterator[list]
 
 
@@ -75,13 +75,15 @@ def jobs(median: Callable, scratch: Path) -> Rows:
     with harness.running() as service:
         for work, (reference, *alignments) in works.items():
             ours = median(partial(first_job_seconds, service, reference, *alignments))
-            yield compared(work, ours, bcftools_seconds(reference, calls, *alignments))
-    large, seconds = tiled(10), []
-    for cores in (1, 2):
-        with harness.running(cores) as service:
-            request = upload_set(service, large / "ref.fa", large / "reads.bam")
-            seconds.append(median(partial(job_seconds, service, request)))
-    yield compared("40 Mb, two workers", seconds[1], seconds[0], "one worker")
+            theirs = median_of(partial(bcftools_seconds, reference, calls, *alignments), runs=3, warm_ups=0)
+            yield compared(work, ours, theirs)
+    large = tiled(10)
+    with harness.running(1) as one, harness.running(2) as two:
+        runs = [partial(job_seconds, s, upload_set(s, large / "ref.fa", large / "reads.bam")) for s in (one, two)]
+        # In turn, so that a drift in the machine's speed touches both.
+        rounds = [[run() for run in runs] for _ in range(1 + _ROUNDS)][1:]
+    alone, shared = map(statistics.median, zip(*rounds, strict=True))
+    yield compared("40 Mb, two workers", shared, alone, "one worker")
 
 
 def small_regions(contig: str, start: int, end: int, seed: int = 0) -> Iterator[str]:

@@ -17,6 +17,7 @@ from worker.jobs.kind import Json, Plan, Task
 from worker.specs.errors import Problem
 
 _SMALLEST_SHARED_BYTES = 24 << 20  # below this, starting a shard costs more than a second worker saves
+_FINER, _SHARDS_EACH = 4, 20
 
 
 class AlignedEvidence(Evidence):
@@ -47,7 +48,10 @@ class AlignedEvidence(Evidence):
             return Plan(cut_shards(spans, spans.ravel()[[0, -1]]), warnings)
         # Each file costs a shard some blocks at its edges, so many files call for larger shards.
         largest = limits.shard_bytes * max(1, len(self.alignments.sources) // 32) / effort
-        count = int(np.ceil(size / largest / limits.workers)) * limits.workers
+        each = int(np.ceil(size / largest / limits.workers))
+        if limits.workers > 1:  # shorter shards leave the others less to wait for at the end
+            each = max(each, min(int(_FINER * size / largest / limits.workers), _SHARDS_EACH))
+        count = each * limits.workers
         piece_bytes = max(size / max(count, 1), min(_SMALLEST_SHARED_BYTES / effort, largest), 1)
         return Plan(cut_shards(spans, self.alignments.cuts(spans, int(piece_bytes))), warnings)
 
