@@ -76,7 +76,8 @@ class Ready(Independent):
 
 @each_vector("multi_sample_call")
 def test_calling_vectors(given, expected):
-    rows = [row[::-1] for row in given["gl"]]
+    # The last sample has no chromosomes. It changes no sum, and has a vector of one sample called jointly too.
+    rows = [row[::-1] for row in given["gl"]] + [[1.0]]
     ploidy = np.int8([[len(row) - 1 for row in rows]])
     prior = SitePrior(spectrum=starting_spectrum(given.get("prior", "neutral"), ploidy.sum()))
     decision = decide_sites(make_columns([[bases("C")] * len(rows)]), ploidy, Ready(rows=rows), prior, None, 2, True)
@@ -84,8 +85,16 @@ def test_calling_vectors(given, expected):
     assert decision.called[0] == (expected["p_variant"] > 0.5)
     assert variants.sites["quality"][0] == pytest.approx(-10 * math.log10(expected["posterior"][-1]), rel=1e-5)
     assert variants.sites["segregating"][0] == pytest.approx(expected["p_segregating"], rel=1e-5)
-    assert [genotype.count("A") for genotype in genotypes(variants)] == expected["ref_alleles"]
-    assert variants.genotype_quality[0].tolist() == [round(quality) for quality in expected["genotype_quality"]]
+    assert [genotype.count("A") for genotype in genotypes(variants)[:-1]] == expected["ref_alleles"]
+    assert variants.genotype_quality[0, :-1].tolist() == [round(quality) for quality in expected["genotype_quality"]]
+
+
+@pytest.mark.parametrize("row", [[1e-4, 1, 10**-4.5], [1e-20, 2**-6, 1]])
+def test_a_single_sample_s_genotype_quality_is_its_posterior_under_the_prior(row):
+    joint = np.multiply(row, starting_spectrum("neutral", 2))
+    decision = decide_sites(make_columns([[bases("C")]]), np.int8([[2]]), Ready(rows=[row]), SitePrior(), None, 2, True)
+    assert decision.variants.genotypes[0, 0].sum() == joint.argmax()
+    assert decision.variants.genotype_quality[0, 0] == round(-10 * math.log10(1 - joint.max() / joint.sum()))
 
 
 def assert_three_way(found, expected):

@@ -130,6 +130,26 @@ def _weigh_genotypes(work: Work, sample: int, ploidy: int, allele_count: int) ->
 
 
 @inline
+def _weigh_alone(work: Work, prior: Floats, ploidy: int, allele_count: int) -> int:
+    """As `_weigh_genotypes`, with the prior of the allele count.
+
+    A frequency that one sample's reads gave would count them twice, and make its GQ far too high.
+    """
+    best, variant, count = 0, 0.0, _genotype_count(ploidy, allele_count)
+    for genotype in range(count):
+        copies = ploidy - work.copies[ploidy, genotype, 0]
+        work.posterior[genotype] = prior[copies] * math.exp(work.logs[0, genotype])
+        if genotype:
+            variant += work.posterior[genotype]
+            best = genotype if not best or work.posterior[genotype] > work.posterior[best] else best
+    best = best if variant > work.posterior[0] else 0
+    largest = work.posterior[best]
+    for genotype in range(count):
+        work.posterior[genotype] /= largest
+    return best
+
+
+@inline
 def _estimate_frequencies(ploidies: Int8s, allele_count: int, work: Work) -> None:
     for allele in range(allele_count):
         work.frequencies[allele] = 1.0
@@ -210,7 +230,7 @@ def choose_alleles(sites: Sites, candidates: Flags, work: Work) -> None:
 
 @loop
 def genotype_records(sites: Sites, work: Work, variants: Variants) -> None:
-    """Fill QUAL and the frequencies, and each sample's GT and GQ under Hardy-Weinberg at the expected frequency."""
+    """Fill QUAL and the frequencies, and each sample's GT and GQ."""
     for record in range(len(sites.alleles)):
         site, allele_count = variants.sites[record], sites.allele_counts[record]
         covered = False
@@ -226,16 +246,20 @@ def genotype_records(sites: Sites, work: Work, variants: Variants) -> None:
                 work.log_frequencies[allele] += math.log(max(share, _LEAST_SHARE))
                 sites.frequencies[record, allele] = math.exp(work.log_frequencies[allele])
         for sample in range(len(work.logs)):
-            _genotype_sample(widen(sites.ploidy[record, sample]), allele_count, record, sample, work, variants)
+            _genotype_sample(sites, record, sample, work, variants)
 
 
 @inline
-def _genotype_sample(ploidy: int, allele_count: int, record: int, sample: int, work: Work, variants: Variants) -> None:
+def _genotype_sample(sites: Sites, record: int, sample: int, work: Work, variants: Variants) -> None:
+    ploidy, allele_count = widen(sites.ploidy[record, sample]), sites.allele_counts[record]
     if not ploidy or not variants.depth[record, sample]:
         for place in range(max(ploidy, 1)):
             variants.genotypes[record, sample, place] = MISSING
         return
-    best = _weigh_genotypes(work, sample, ploidy, allele_count)
+    if len(work.logs) > 1:
+        best = _weigh_genotypes(work, sample, ploidy, allele_count)
+    else:
+        best = _weigh_alone(work, sites.priors[sites.prior_rows[record]], ploidy, allele_count)
     others = 0.0
     for genotype in range(_genotype_count(ploidy, allele_count)):
         others += work.posterior[genotype] if genotype != best else 0.0

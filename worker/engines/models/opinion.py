@@ -54,6 +54,8 @@ def form_opinion(column: Columns, ploidy: Int8s, model: Model, prior: SitePrior)
             continue
         if decision.by_own_rule[0]:
             posteriors = _own_posteriors(column, decision, model)
+        elif len(copies) == 1:
+            posteriors = _alone(weighed, letters, sites.priors[sites.prior_rows[0]])
         else:
             posteriors = _hardy_weinberg(weighed, dict(zip(letters, sites.frequencies[0].tolist(), strict=False)))
         genotype = "".join(sorted(letters[allele] for allele in alleles))
@@ -89,6 +91,11 @@ def _own_posteriors(column: Columns, decision: Decision, model: Model) -> dict[s
     return _named(np.exp(model.log_posteriors(evidence)[0]), int(sites.ploidy[0, 0]))
 
 
+def _alone(logs: dict[str, float], letters: list[str], prior: Floats) -> dict[str, float]:
+    listed = [name for name in logs if set(name) <= set(letters)]
+    return _normalised({name: logs[name] + math.log(prior[len(name) - name.count(letters[0])]) for name in listed})
+
+
 def _hardy_weinberg(logs: dict[str, float], frequencies: dict[str, float]) -> dict[str, float]:
     """The posteriors of the genotypes that hold only alleles with a frequency."""
     joint = {}
@@ -99,6 +106,10 @@ def _hardy_weinberg(logs: dict[str, float], frequencies: dict[str, float]) -> di
                 count * math.log(max(frequencies[base], 1e-300)) - math.lgamma(count + 1)
                 for base, count in copies.items()
             )
+    return _normalised(joint)
+
+
+def _normalised(joint: dict[str, float]) -> dict[str, float]:
     shares = {name: math.exp(value) for name, value in _shifted(joint).items()}
     total = sum(shares.values())
     return {name: share / total for name, share in shares.items()}

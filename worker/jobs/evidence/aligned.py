@@ -17,7 +17,7 @@ from worker.jobs.kind import Json, Plan, Task
 from worker.specs.errors import Problem
 
 _SMALLEST_SHARED_BYTES = 24 << 20  # below this, starting a shard costs more than a second worker saves
-_FINER, _SHARDS_EACH = 4, 20
+_FINER = 4
 
 
 class AlignedEvidence(Evidence):
@@ -48,12 +48,14 @@ class AlignedEvidence(Evidence):
             return Plan(cut_shards(spans, spans.ravel()[[0, -1]]), warnings)
         # Each file costs a shard some blocks at its edges, so many files call for larger shards.
         largest = limits.shard_bytes * max(1, len(self.alignments.sources) // 32) / effort
-        each = int(np.ceil(size / largest / limits.workers))
-        if limits.workers > 1:  # shorter shards leave the others less to wait for at the end
-            each = max(each, min(int(_FINER * size / largest / limits.workers), _SHARDS_EACH))
-        count = each * limits.workers
+        count = int(np.ceil(size / largest / limits.workers)) * limits.workers
         piece_bytes = max(size / max(count, 1), min(_SMALLEST_SHARED_BYTES / effort, largest), 1)
-        return Plan(cut_shards(spans, self.alignments.cuts(spans, int(piece_bytes))), warnings)
+        # The last round of shards is cut finer, so that the workers finish together.
+        parts = (
+            int(np.clip(piece_bytes * effort // _SMALLEST_SHARED_BYTES, 1, _FINER)) if count > limits.workers > 1 else 1
+        )
+        cuts, last_round = self.alignments.cuts(spans, int(piece_bytes / parts)), parts * limits.workers + 1
+        return Plan(cut_shards(spans, np.append(cuts[:-last_round:parts], cuts[-last_round:])), warnings)
 
     def windows(self, shard: Json, margin: int = 0, skip_empty: bool = False) -> Iterator[Window]:
         """The shard's windows, as `Alignments.windows`. This counts their reads and reports progress."""
