@@ -12,7 +12,7 @@ from worker.formats import text as text_module
 from worker.formats.bam.source import COPY_FILE
 from worker.formats.preparation import prepare, sniff
 from worker.formats.reference import open_reference
-from worker.formats.text import text_lines
+from worker.formats.text import text_chunks
 
 SITE = {"contig": "chr1", "position": 2, "ref": "C", "samples": {"Zoë": {"bases": ".t", "base_qualities": "II"}}}
 CLEAN = {
@@ -72,7 +72,9 @@ def test_the_edges_of_blocks_do_not_matter(workspace, tmp_path, monkeypatch, siz
     for name in ("crlf", "cr", "utf-16", "bom", "no last newline"):
         assert made_of(workspace, SAVED_AS[name](text)) == expected
         (tmp_path / "a").write_bytes(SAVED_AS[name](text))
-        assert list(text_lines(tmp_path / "a")) == [(n, line) for n, line in enumerate(text.split("\n"), 1) if line]
+        chunks = text_chunks(tmp_path / "a")
+        lines = [pair for first, chunk in chunks for pair in enumerate(chunk.decode().split("\n"), first) if pair[1]]
+        assert lines == [(n, line) for n, line in enumerate(text.split("\n"), 1) if line]
 
 
 def test_a_legacy_code_page_matters_only_in_names(workspace):

@@ -27,14 +27,6 @@ _NO_BREAK_SPACE, _DOS_END = "\xa0".encode(), b"\x1a"
 _LINE_END = re.compile(rb"\r\r?\n|\r")
 
 
-def text_lines(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, with its 1-based number and without trailing space."""
-    for first, chunk in text_chunks(path, max_bytes):
-        for number, line in enumerate(chunk.split(b"\n"), first):
-            if line:
-                yield number, line.decode(errors="replace") if line[:1] == b"#" else decode_name(line, number)
-
-
 def text_chunks(path: Path, max_bytes: int = NO_LIMIT) -> Iterator[tuple[int, bytes]]:
     """About a megabyte of whole lines at a time, with the number of the first.
 
