@@ -20,8 +20,8 @@ import pysam.bcftools
 from tests.builders import Read, pair, random_sequence, write_bam, write_fasta
 from tests.inputs import task_for
 from worker.formats.alleles import read_alleles
-from worker.formats.bam.bgzf import write_blocks
 from worker.formats.bed import read_bed
+from worker.formats.bgzf_output import write_blocks
 from worker.formats.likelihood_tables.reading import open_table
 from worker.formats.reference import open_reference
 from worker.formats.regions import parse_regions

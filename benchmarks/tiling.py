@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import DATA, simulated
-from worker.formats.bam.bgzf import write_blocks
 from worker.formats.bam.header import read_header
+from worker.formats.bgzf_output import write_blocks
 
 _CONTIG_FIELDS = (4, 24)  # offsets of a record's own contig and its mate's
 

@@ -9,8 +9,7 @@ from worker.engines.arrays import Bytes, Flags, Int32s, Ints
 from worker.engines.bases import UNKNOWN
 from worker.engines.kernel import inline, loop
 from worker.engines.reference_support import DEPTH, MARGIN, MARGIN_SCALE, Support
-
-MAX_GENOTYPE_QUALITY = 99
+from worker.engines.variants import MAX_GENOTYPE_QUALITY
 
 
 class Blocks(NamedTuple):

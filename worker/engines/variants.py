@@ -6,8 +6,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from worker.engines.arrays import Bytes, Flags, Int8s, Int32s, Ints, Records, join_records
+from worker.engines.kernel import inline
 
 MAX_ALLELES = 4
+MAX_GENOTYPE_QUALITY = 99
 MISSING = -1  # an allele that was not called, or a number that is not known
 ABSENT = -2  # pads a genotype beyond its sample's ploidy
 
@@ -45,6 +47,8 @@ SITE = np.dtype(
     ],
     align=True,
 )
+# The fields of a SITE that are NaN when unknown.
+MEASURES = ("quality", "segregating", "frequency", "mapping_quality", "strand_bias", "position_bias", "mapping_bias")
 
 
 class Variants(NamedTuple):
@@ -56,6 +60,14 @@ class Variants(NamedTuple):
     allele_depth: Int32s  # [site, sample, MAX_ALLELES]
     likelihoods: Int32s  # [site, sample, n]: PL in VCF order, then MISSING
     phase_set: Ints  # [site, sample]: coordinate of the set's first site, or MISSING when not phased
+
+
+@inline
+def genotype_count(ploidy: int, allele_count: int) -> int:
+    """How many likelihoods a sample has. Above ploidy 2 a site has one alternate allele."""
+    if ploidy > 2:
+        return ploidy + 1 if allele_count > 1 else 1
+    return allele_count * (allele_count + 1) // 2 if ploidy == 2 else allele_count * ploidy
 
 
 def blank_variants(site_count: int, sample_count: int, highest_ploidy: int, text_length: int) -> Variants:

@@ -6,9 +6,7 @@ from worker.engines.arrays import Ints
 from worker.engines.calling.caller import Caller
 from worker.engines.columns import Columns
 from worker.engines.ploidy import ploidy_at
-from worker.engines.variants import MAX_ALLELES, MISSING, Alleles, Variants
-
-_MEASURES = ("quality", "segregating", "frequency", "mapping_quality", "strand_bias", "position_bias", "mapping_bias")
+from worker.engines.variants import MAX_ALLELES, MEASURES, MISSING, Alleles, Variants
 
 
 def alleles_between(alleles: Alleles, start: int, end: int) -> Alleles:
@@ -22,7 +20,7 @@ def uncalled_records(caller: Caller, given: Alleles) -> Variants:
     ploidy = ploidy_at(caller.ploidy, given.sites["position"])
     for name in ("position", "text", "allele_lengths", "allele_count"):
         variants.sites[name] = given.sites[name]
-    for name in _MEASURES:
+    for name in MEASURES:
         variants.sites[name] = np.nan
     variants.genotypes[np.arange(caller.highest_ploidy) < np.maximum(ploidy, 1)[..., None]] = MISSING
     polyploid = ploidy.max(axis=1, initial=0) > 2
@@ -33,7 +31,7 @@ def uncalled_records(caller: Caller, given: Alleles) -> Variants:
 def fill_records(variants: Variants, rows: Ints, calls: Variants) -> None:
     """Put calls in the place of some records, which keep their own alleles."""
     whole = calls.sites["allele_count"] == variants.sites["allele_count"][rows]
-    for name in (*_MEASURES, "raw_depth", "from_haplotypes"):
+    for name in (*MEASURES, "raw_depth", "from_haplotypes"):
         variants.sites[name][rows[whole]] = calls.sites[name][whole]
     for name in Variants._fields[2:]:
         getattr(variants, name)[rows[whole]] = getattr(calls, name)[whole]

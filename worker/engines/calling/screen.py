@@ -14,6 +14,7 @@ from worker.engines.bases import UNKNOWN
 from worker.engines.columns import MAX_QUALITY
 from worker.engines.kernel import inline, loop
 from worker.engines.memory import MASK_WIDTH, bytes_below, load_i64, lowest_bit
+from worker.engines.models.base import TRUSTED_QUALITY
 from worker.engines.reads import (
     CODE_OF_NIBBLE,
     Window,
@@ -25,8 +26,6 @@ from worker.engines.reads import (
     operation_at,
     quality_at,
 )
-
-TRUSTED_QUALITY = 13  # only bases and mappings this good count in the reference's favour
 
 _DOUBT_SLOPE, _MOST_DOUBT = np.float32(0.125), np.float32(0.7)  # two lines that stay below 1 - 10^(lead / 10)
 _NIBBLE_OF_CODE = np.array([1, 2, 4, 8, 15, 15], np.uint8)

@@ -14,6 +14,7 @@ from worker.engines.arrays import Float32s, Floats, Int8s, Int32s, Ints
 from worker.engines.haplotypes.pairs import Pool, Region, pair_prior
 from worker.engines.haplotypes.repeats import SCALE
 from worker.engines.kernel import helper, inline
+from worker.engines.variants import genotype_count
 
 IMPOSSIBLE = 1e6
 _NEGLIGIBLE = 25
@@ -44,11 +45,6 @@ def allele_of(haplotype: int, site: Ints) -> int:
         if haplotype & site[allele]:
             return allele
     return 0
-
-
-@inline
-def genotype_count(ploidy: int, allele_count: int) -> int:
-    return allele_count * (allele_count + 1) // 2 if ploidy == 2 else allele_count if ploidy < 2 else ploidy + 1
 
 
 @helper

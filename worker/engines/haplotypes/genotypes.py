@@ -9,7 +9,6 @@ from worker.engines.haplotypes.alleles import (
     allele_costs,
     allele_of,
     either,
-    genotype_count,
     site_likelihoods,
 )
 from worker.engines.haplotypes.decision import Context, Decision
@@ -20,10 +19,9 @@ from worker.engines.haplotypes.repeats import SCALE
 from worker.engines.kernel import helper, inline, loop
 from worker.engines.memory import lowest_bit
 from worker.engines.reads import REVERSE, Window
-from worker.engines.variants import MISSING, Variants
+from worker.engines.variants import MAX_GENOTYPE_QUALITY, MISSING, Variants, genotype_count
 
 _INFORMATIVE = 2 * SCALE  # a fragment counts for an allele that explains it this much better than any other
-_MAX_GENOTYPE_QUALITY = 99
 
 
 @helper
@@ -104,7 +102,7 @@ def _write_genotype(decision: Decision, site: Ints, costs: Floats, variants: Var
         variants.likelihoods[row, sample, genotype] = min(costs[sample, genotype] + 0.5, IMPOSSIBLE / 10)
         cost = _posterior(decision, site, costs, sample, genotype)
         others, own = (others, cost) if genotype == chosen else (either(others, cost), own)
-    variants.genotype_quality[row, sample] = min(others - either(others, own) + 0.5, _MAX_GENOTYPE_QUALITY)
+    variants.genotype_quality[row, sample] = min(others - either(others, own) + 0.5, MAX_GENOTYPE_QUALITY)
 
 
 @loop

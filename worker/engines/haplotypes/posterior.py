@@ -7,8 +7,8 @@ import numpy as np
 
 from worker.engines.allele_count import EXACT, PHRED, count_likelihood, count_posterior, site_frequency
 from worker.engines.arrays import Floats, Int8s
-from worker.engines.haplotypes.alleles import genotype_count
 from worker.engines.kernel import helper, inline
+from worker.engines.variants import genotype_count
 
 _FLOOR = 1000.0  # phred; keeps a likelihood within a float's range
 _MOST_VARIANT = 0.5

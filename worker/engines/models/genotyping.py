@@ -15,9 +15,8 @@ from worker.engines.arrays import Bytes, Flags, Floats, Int8s, Int32s, Ints
 from worker.engines.bases import GENOTYPE_INDEX
 from worker.engines.integers import widen
 from worker.engines.kernel import inline, loop
-from worker.engines.variants import MAX_ALLELES, MISSING, Variants
+from worker.engines.variants import MAX_ALLELES, MAX_GENOTYPE_QUALITY, MISSING, Variants, genotype_count
 
-MAX_GENOTYPE_QUALITY = 99
 _MOST_PL = 2**30
 _EM_STEPS = 16
 _LEAST_FREQUENCY = 1e-6
@@ -86,13 +85,6 @@ def _genotype_tables(highest_ploidy: int) -> tuple[Ints, Floats]:
     return copies, log_factorials[:, None] - log_factorials[copies].sum(axis=2)
 
 
-@inline
-def _genotype_count(ploidy: int, allele_count: int) -> int:
-    if ploidy > 2:
-        return ploidy + 1 if allele_count > 1 else 1
-    return allele_count * (allele_count + 1) // 2 if ploidy == 2 else allele_count * ploidy
-
-
 @loop
 def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
     """Fill `logs` for the record's first so many alleles."""
@@ -100,7 +92,7 @@ def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
     for sample in range(len(work.logs)):
         ploidy = widen(sites.ploidy[record, sample])
         largest = -np.inf
-        for genotype in range(_genotype_count(ploidy, allele_count)):
+        for genotype in range(genotype_count(ploidy, allele_count)):
             if ploidy > 2:
                 value = sites.dosages[record, sample, alleles[1], genotype]
             else:
@@ -109,7 +101,7 @@ def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
                 value = sites.likelihoods[record, sample, GENOTYPE_INDEX[alleles[first], alleles[second]]]
             work.logs[sample, genotype] = value
             largest = max(largest, value)
-        for genotype in range(_genotype_count(ploidy, allele_count)):
+        for genotype in range(genotype_count(ploidy, allele_count)):
             work.logs[sample, genotype] -= largest
 
 
@@ -117,14 +109,14 @@ def _load(sites: Sites, record: int, allele_count: int, work: Work) -> None:
 def _weigh_genotypes(work: Work, sample: int, ploidy: int, allele_count: int) -> int:
     """Fill `posterior` with likelihood times Hardy-Weinberg prior, over the best's. Gives the best."""
     best, largest = 0, -np.inf
-    for genotype in range(_genotype_count(ploidy, allele_count)):
+    for genotype in range(genotype_count(ploidy, allele_count)):
         value = work.logs[sample, genotype] + work.log_ways[ploidy, genotype]
         for allele in range(allele_count):
             value += work.copies[ploidy, genotype, allele] * work.log_frequencies[allele]
         work.posterior[genotype] = value
         if value > largest:
             best, largest = genotype, value
-    for genotype in range(_genotype_count(ploidy, allele_count)):
+    for genotype in range(genotype_count(ploidy, allele_count)):
         work.posterior[genotype] = math.exp(work.posterior[genotype] - largest)
     return best
 
@@ -135,7 +127,7 @@ def _weigh_alone(work: Work, prior: Floats, ploidy: int, allele_count: int) -> i
 
     A frequency that one sample's reads gave would count them twice, and make its GQ far too high.
     """
-    best, variant, count = 0, 0.0, _genotype_count(ploidy, allele_count)
+    best, variant, count = 0, 0.0, genotype_count(ploidy, allele_count)
     for genotype in range(count):
         copies = ploidy - work.copies[ploidy, genotype, 0]
         work.posterior[genotype] = prior[copies] * math.exp(work.logs[0, genotype])
@@ -160,9 +152,9 @@ def _estimate_frequencies(ploidies: Int8s, allele_count: int, work: Work) -> Non
         for sample in range(len(ploidies)):
             ploidy, total = widen(ploidies[sample]), 0.0
             _weigh_genotypes(work, sample, ploidy, allele_count)
-            for genotype in range(_genotype_count(ploidy, allele_count)):
+            for genotype in range(genotype_count(ploidy, allele_count)):
                 total += work.posterior[genotype]
-            for genotype in range(_genotype_count(ploidy, allele_count)):
+            for genotype in range(genotype_count(ploidy, allele_count)):
                 for allele in range(allele_count):
                     work.frequencies[allele] += work.copies[ploidy, genotype, allele] * work.posterior[genotype] / total
 
@@ -180,7 +172,7 @@ def _pool(ploidies: Int8s, allele_count: int, first_tested: int, work: Work) -> 
         ploidy = widen(ploidies[sample])
         for dosage in range(ploidy + 1):
             work.pooled[sample, dosage] = 0.0
-        for genotype in range(_genotype_count(ploidy, allele_count)):
+        for genotype in range(genotype_count(ploidy, allele_count)):
             value, dosage = work.logs[sample, genotype] + work.log_ways[ploidy, genotype], 0
             for allele in range(allele_count):
                 value += work.copies[ploidy, genotype, allele] * work.log_frequencies[allele]
@@ -261,7 +253,7 @@ def _genotype_sample(sites: Sites, record: int, sample: int, work: Work, variant
     else:
         best = _weigh_alone(work, sites.priors[sites.prior_rows[record]], ploidy, allele_count)
     others = 0.0
-    for genotype in range(_genotype_count(ploidy, allele_count)):
+    for genotype in range(genotype_count(ploidy, allele_count)):
         others += work.posterior[genotype] if genotype != best else 0.0
         variants.likelihoods[record, sample, genotype] = min(0.5 - PHRED * work.logs[sample, genotype], _MOST_PL)
     if allele_count > 1:

@@ -10,17 +10,24 @@ from worker.engines.bases import CODE_OF_LETTER, GENOTYPE_BASES, LETTERS, UNKNOW
 from worker.engines.columns import Columns
 from worker.engines.models.base import Consensus, Evidence, Model
 from worker.engines.models.genotyping import (
-    MAX_GENOTYPE_QUALITY,
     Sites,
     choose_alleles,
     genotype_records,
     new_work,
 )
 from worker.engines.models.weighing import weigh_columns
-from worker.engines.variants import ABSENT, MAX_ALLELES, MISSING, Alleles, Variants, blank_variants
+from worker.engines.variants import (
+    ABSENT,
+    MAX_ALLELES,
+    MAX_GENOTYPE_QUALITY,
+    MEASURES,
+    MISSING,
+    Alleles,
+    Variants,
+    blank_variants,
+)
 
 _PLACES = np.arange(MAX_ALLELES)
-_UNKNOWN_FIELDS = "quality segregating frequency mapping_quality strand_bias position_bias mapping_bias".split()
 _NO_DOSAGES = np.zeros((0, 0, 0, 0))
 
 
@@ -159,7 +166,7 @@ def _records(columns: Columns, chosen: Ints, sites: Sites, highest_ploidy: int) 
     records["position"], records["text"] = columns.positions[chosen], MAX_ALLELES * np.arange(len(chosen))
     records["allele_lengths"], records["allele_count"] = in_use, sites.allele_counts
     records["raw_depth"] = columns.raw_depth[chosen].sum(axis=1)
-    for name in _UNKNOWN_FIELDS:
+    for name in MEASURES:
         records[name] = np.nan
     variants.text[:] = LETTERS[sites.alleles].ravel()
     variants.depth[:] = sites.counts.sum(axis=2)

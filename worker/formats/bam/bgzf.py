@@ -2,7 +2,7 @@
 
 import os
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +15,6 @@ _HEADER = struct.Struct("<4s6xH2sHH")
 _MAGIC = b"\x1f\x8b\x08\x04"
 _FOOTER_SIZE = 8
 _READ_SIZE = 1 << 20
-_WRITTEN_BLOCK = 0xFF00  # leaves room for content that does not compress
 
 Blocks = Iterator[tuple[int, bytes | bytearray]]
 
@@ -41,21 +40,6 @@ def blocks(file: BinaryIO, offset: int = 0, until: int | None = None) -> Blocks:
             raise _truncated(offset)
         yield offset, _inflate(buffer[at : at + size], offset)
         at, offset = at + size, offset + size
-
-
-def write_blocks(path: Path, pieces: Iterable[bytes | bytearray]) -> None:
-    """Compress quickly, and end with the marker."""
-    with open(path, "wb") as file:
-        for piece in pieces:
-            for at in range(0, len(piece), _WRITTEN_BLOCK):
-                content = piece[at : at + _WRITTEN_BLOCK]
-                file.write(_block(deflate.deflate_compress(content, 1), content))
-        file.write(_block(b"\3\0", b""))
-
-
-def _block(packed: bytes | bytearray, content: bytes | bytearray) -> bytes:
-    header = _MAGIC + struct.pack("<IBBH2sHH", 0, 0, 0xFF, 6, b"BC", 2, _HEADER.size + len(packed) + _FOOTER_SIZE - 1)
-    return header + packed + struct.pack("<II", deflate.crc32(content), len(content))
 
 
 def is_bgzf(path: Path) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 import pysam
 
 from worker.engines.arrays import Ints
-from worker.formats.bam.bgzf import blocks, damaged, is_bgzf, write_blocks
+from worker.formats.bam.bgzf import blocks, damaged, is_bgzf
 from worker.formats.bam.header import Header
 from worker.formats.bam.index import Census, index_bam
 from worker.formats.bam.source import COPY_FILE, save_index
+from worker.formats.bgzf_output import write_blocks
 from worker.formats.htslib import HtslibError, link_into, run, scratch_folder
 from worker.formats.read_groups import group_traits
 from worker.formats.stored import Prepared

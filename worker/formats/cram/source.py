@@ -8,11 +8,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from worker.formats.bam.bgzf import Blocks, write_blocks
+from worker.formats.bam.bgzf import Blocks
 from worker.formats.bam.header import header_bytes
 from worker.formats.bam.index import index_blocks
 from worker.formats.bam.preparing import describe, index_sorted, require_alignments
 from worker.formats.bam.source import COPY_FILE, BamSource, Source, save_index
+from worker.formats.bgzf_output import write_blocks
 from worker.formats.contig_names import some_names
 from worker.formats.cram.containers import containers
 from worker.formats.cram.decoding import Bases, Decoder

@@ -9,6 +9,7 @@ from worker.engines.spans import clip_spans, span_length
 from worker.formats.cohorts.records import RecordFile
 from worker.formats.genome import Genome
 from worker.formats.regions import parse_regions
+from worker.jobs.cursors import bad_cursor
 from worker.jobs.kind import Format, View
 from worker.specs.errors import Problem
 
@@ -27,7 +28,7 @@ def page_of(ranges: Ints, view: View, most: int) -> tuple[Ints, str | None]:
     """
     cursor = view.cursor or "0"
     if not (cursor.isascii() and cursor.isdigit() and len(cursor) < 19):
-        raise Problem("invalid_cursor", "The cursor is not one of this result's. Follow `next`.", field="cursor")
+        raise bad_cursor()
     ranges = ranges[ranges[:, 0] < ranges[:, 1]]
     ranges = clip_spans(ranges, int(cursor), np.iinfo(np.int64).max)
     count, size = span_length(ranges), 10 * most if view.limit is None else min(view.limit, most)

@@ -7,11 +7,15 @@ from worker.jobs.kind import Outcome
 from worker.specs.errors import Notice
 
 _BASE_REASONS = ("low_base_quality", "unknown_base", "overlapping_mate")
-_CURES = {
+# The option that decides each reason for dropping a read or a base.
+CURES = {
     "duplicate": "keep_duplicates",
     "supplementary": "keep_supplementary",
     "improper_pair": "require_proper_pair",
     "low_mapping_quality": "min_mapping_quality",
+    "low_base_quality": "min_base_quality",
+    "low_baq": "baq",
+    "overlapping_mate": "merge_overlaps",
 }
 
 
@@ -39,7 +43,7 @@ def _warnings(counts: dict[str, int], dropped: dict[str, int], rules: ReadFilter
         warnings.append(Notice(code="no_reads", detail="No read overlaps the regions, so the result is empty."))
     elif counts["used"] < total / 2:
         reasons = ", ".join(
-            f"{count:,} {reason}" + (f" (see {_CURES[reason]})" if reason in _CURES else "")
+            f"{count:,} {reason}" + (f" (see {CURES[reason]})" if reason in CURES else "")
             for reason, count in dropped.items()
             if count
         )

@@ -10,10 +10,10 @@ from worker.engines.arrays import Int8s, Ints
 from worker.engines.calling.caller import Caller
 from worker.engines.calling.filters import FilterRules
 from worker.engines.calling.given import alleles_between, fill_from_columns, uncalled_records
-from worker.engines.calling.screen import TRUSTED_QUALITY, Bound, crowd_odds
+from worker.engines.calling.screen import Bound, crowd_odds
 from worker.engines.calling.window import call_window, margin_for
 from worker.engines.columns import Columns
-from worker.engines.models.base import Model
+from worker.engines.models.base import TRUSTED_QUALITY, Model
 from worker.engines.reads import Window
 from worker.engines.realignment_targets import MAX_READ_LENGTH
 from worker.engines.spans import clip_spans, merge_spans
@@ -31,7 +31,6 @@ from worker.specs.errors import Notice
 
 class Batch(NamedTuple):
     variants: Variants
-    spans: Ints
     window: Window | None
     columns: Columns | None
     sampled_cells: int
@@ -61,16 +60,16 @@ def called_batches(task: Task[Any], evidence: Evidence, shard: Json) -> Iterator
         everywhere = caller.given or getattr(task.request, "gvcf", False) or getattr(task.request, "consensus", False)
         for window in evidence.windows(shard, margin_for(caller.realign), skip_empty=not everywhere):
             variants, sampled_cells = call_window(window, caller)
-            yield Batch(variants, window.spans, window, None, sampled_cells)
+            yield Batch(variants, window, None, sampled_cells)
         return
     start = int(spans[0, 0])
     for columns in evidence.columns(shard):
         if len(columns.positions):
             part, start = clip_spans(spans, start, int(columns.positions[-1]) + 1), int(columns.positions[-1]) + 1
-            yield Batch(_call_columns(caller, columns, part), part, None, columns, caller.model.sampled_cells(columns))
+            yield Batch(_call_columns(caller, columns, part), None, columns, caller.model.sampled_cells(columns))
     if caller.given and len(part := clip_spans(spans, start, int(spans[-1, 1]))):
         given = alleles_between(caller.given, start, int(spans[-1, 1]))
-        yield Batch(caller.finish(uncalled_records(caller, given), part), part, None, None, 0)
+        yield Batch(caller.finish(uncalled_records(caller, given), part), None, None, 0)
 
 
 def _call_columns(caller: Caller, columns: Columns, spans: Ints) -> Variants:

@@ -6,6 +6,7 @@ from worker.engines.variant_statistics import VARIANT_TYPES
 from worker.formats.genome import Genome
 from worker.formats.regions import parse_regions
 from worker.formats.variants.selection import START, Selection
+from worker.jobs.cursors import cursor_number
 from worker.jobs.kind import View
 from worker.specs.errors import Problem
 
@@ -39,11 +40,7 @@ def selection_of(view: View, genome: Genome) -> Selection:
 
 
 def cursor_key(cursor: str | None) -> int:
-    if not cursor:
-        return START
-    if not (cursor.isascii() and cursor.isdigit() and len(cursor) < 20 and int(cursor) < 2**63):
-        raise Problem("invalid_cursor", "The cursor is not one of this result's. Follow `next`.", field="cursor")
-    return int(cursor)
+    return cursor_number(cursor, 2**63 - 1) if cursor else START
 
 
 def _span(region: str, genome: Genome) -> tuple[int, int]:

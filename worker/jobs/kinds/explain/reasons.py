@@ -3,18 +3,10 @@
 from collections import Counter
 
 from worker.engines.variants import FILTERS
+from worker.jobs.evidence.accounting import CURES
 from worker.jobs.kind import Json
 from worker.specs.explain import ExplainRequest, Verdict
 
-_CURES = {
-    "duplicate": "keep_duplicates",
-    "supplementary": "keep_supplementary",
-    "improper_pair": "require_proper_pair",
-    "low_mapping_quality": "min_mapping_quality",
-    "low_base_quality": "min_base_quality",
-    "low_baq": "baq",
-    "overlapping_mate": "merge_overlaps",
-}
 _LONGEST_ALLELE = 20
 
 
@@ -120,7 +112,7 @@ def _indel_note(site: Json, dropped: Counter[str], request: ExplainRequest) -> s
 
 def _list(reasons: Counter[str]) -> str:
     return "; ".join(
-        f"{count:,} {reason}" + (f", see {_CURES[reason]}" if reason in _CURES else "")
+        f"{count:,} {reason}" + (f", see {CURES[reason]}" if reason in CURES else "")
         for reason, count in reasons.most_common()
     )
 
